@@ -1,0 +1,1 @@
+"""Types, interfaces and the pipeline. The core takes objects, never names."""

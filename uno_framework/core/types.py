@@ -1,0 +1,130 @@
+"""The data that passes between stages."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What a stage knows besides its array. Whatever is unknown is ``None``.
+
+    Attributes:
+        rate: Samples per second.
+        bandwidth: The signal's highest frequency, in Hz.
+        lam: The fold threshold λ; ``None`` if the signal was not folded.
+        noise: The standard deviation of white noise on the samples.
+        peak: The largest magnitude in the whole record. Only a sampler is told it.
+        start: The position of the array's first sample in the record.
+        channel: The channel, counted from 0.
+        seed: The source of any randomness.
+    """
+
+    rate: float = 1.0
+    bandwidth: float | None = None
+    lam: float | None = None
+    noise: float | None = None
+    peak: float | None = None
+    start: int = 0
+    channel: int = 0
+    seed: int = 0
+
+    @property
+    def oversampling(self) -> float | None:
+        """Samples per Nyquist interval: rate / (2 · bandwidth)."""
+        return None if self.bandwidth is None else self.rate / (2 * self.bandwidth)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    """Something that the user should know about samples ``start`` to ``stop - 1``.
+
+    A stage counts samples from the start of the array that it was given and leaves
+    ``channel`` alone; the core translates both.
+    """
+
+    reason: str
+    start: int
+    stop: int
+    unreliable: bool = True
+    channel: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Block:
+    """One real channel over one span of a capture.
+
+    Attributes:
+        settings: JSON values that a solver needs, the same for every block of a record.
+        arrays: Numeric arrays with a row per sample.
+        constants: Numeric arrays that hold for the whole channel.
+        findings: What the converter itself reports, such as overload.
+    """
+
+    context: Context
+    arrays: Mapping[str, NDArray[Any]]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    constants: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+
+    def __len__(self) -> int:
+        return len(next(iter(self.arrays.values())))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate:
+    """A value for each sample, and how well it is known.
+
+    Attributes:
+        folded: Whether the values still lack their multiples of 2λ.
+        lower, upper: Hard bounds on each sample, if known.
+        variance: The expected squared error of each value, if known.
+        block: The bits behind the values, for decoders that want them.
+    """
+
+    context: Context
+    values: Floats
+    folded: bool
+    lower: Floats | None = None
+    upper: Floats | None = None
+    variance: Floats | None = None
+    block: Block | None = None
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """An unfolder's counts or a refiner's samples, with findings about them."""
+
+    values: NDArray[Any]
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """A recovered signal and the verdict on it.
+
+    Attributes:
+        samples: Shape (n,) for one channel, else (n, channels).
+        rate: Samples per second.
+        lam: The fold threshold; ``None`` if the signal was not folded.
+        folded: The same samples as the solver saw them, before unfolding and refining.
+        findings: Doubts and notices, with ranges that index ``samples``.
+    """
+
+    samples: Floats
+    rate: float
+    lam: float | None
+    folded: Floats
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def reliable(self) -> bool:
+        """False if any finding says that the samples cannot be trusted."""
+        return not any(finding.unreliable for finding in self.findings)

@@ -1,0 +1,1 @@
+"""Test signals, the demo and figures."""

@@ -1,0 +1,45 @@
+"""Write a file whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from uno_framework.core.errors import UnoError
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before any work starts, a place where no file can be written."""
+    try:
+        is_folder, has_folder = path.is_dir(), path.parent.is_dir()
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    if is_folder:
+        raise UnoError(f"{path} is a folder; give the name of a file")
+    if not has_folder:
+        raise UnoError(f"{path}: the folder {path.parent} does not exist; create it first")
+    if not os.access(path.parent, os.W_OK):
+        raise UnoError(f"{path}: no permission to write in {path.parent}; choose another folder")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which replaces `path` if all goes well."""
+    check_writable(path)
+    target = path.resolve()  # write through a symbolic link, not over it
+    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _cannot_write(path: Path, error: OSError) -> UnoError:
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    return UnoError(f"{path}: cannot write it ({cause}); free some space or choose another place")
