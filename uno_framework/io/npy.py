@@ -1,0 +1,145 @@
+"""NumPy's NPY and NPZ files. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from uno_framework.core.errors import UnoError
+from uno_framework.core.types import Floats
+from uno_framework.io.arrays import array_recording
+from uno_framework.io.columns import choose_columns, find_name, list_choices
+from uno_framework.io.recording import Recording, is_rate, quoted
+
+_MOST_VALUES = 10**9
+_NUMERIC_KINDS = "biufc"
+_RATE_NAMES = {"rate", "fs", "sr", "samplerate", "samplingrate"}
+
+
+@dataclass(frozen=True)
+class _Member:
+    """An array in an archive, known by its header alone."""
+
+    entry: zipfile.ZipInfo
+    shape: tuple[int, ...]
+    numeric: bool
+
+
+def read_npy(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
+    """Read the chosen channels of an array, or all."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    with _parsing("NPY", "numpy.save"):
+        array = _load(file, size)
+    return array_recording({"": array}, column, rate=None, format="npy")
+
+
+def read_npz(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
+    """Read an archive's only array, or those that `column` picks, with the rate if stored."""
+    with _parsing("NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
+        members = _list_members(archive)
+
+        def load(name: str) -> NDArray[Any]:
+            with archive.open(members[name].entry) as stream:
+                return _load(stream, members[name].entry.file_size)
+
+        rate_names = [name for name in members if _holds_rate(name, members[name])]
+        names = [name for name, member in members.items() if member.numeric and member.shape]
+        names = [name for name in names if name not in rate_names]
+        chosen, channels = _choose_arrays(names, column)
+        arrays = {name: load(name) for name in chosen}
+        rates = {name: load(name).item() for name in rate_names}
+    own_rate = _stored_rate(rates, needed=rate is None)
+    return array_recording(arrays, channels, rate=own_rate, format="npz")
+
+
+def write_npy(file: BinaryIO, samples: Floats, rate: float) -> tuple[str, ...]:
+    """Write the samples; the format has no place for the rate."""
+    np.save(file, samples, allow_pickle=False)
+    return ()
+
+
+def _list_members(archive: zipfile.ZipFile) -> dict[str, _Member]:
+    members = {}
+    for entry in archive.infolist():
+        if entry.filename.endswith(".npy"):
+            with archive.open(entry) as stream:
+                shape, dtype = _read_header(stream)
+            name = entry.filename.removesuffix(".npy")
+            members[name] = _Member(entry, shape, dtype.kind in _NUMERIC_KINDS)
+    return members
+
+
+def _holds_rate(name: str, member: _Member) -> bool:
+    is_scalar = member.numeric and math.prod(member.shape) == 1
+    return is_scalar and name.lower().replace("_", "") in _RATE_NAMES
+
+
+def _stored_rate(rates: Mapping[str, complex], needed: bool) -> float | None:
+    if not rates:
+        return None
+    value, *others = set(rates.values())
+    if not others and not value.imag and is_rate(value.real):
+        return float(value.real)
+    if needed:
+        stored = ", ".join(f"{name} = {number}" for name, number in rates.items())
+        raise UnoError(f"it does not hold one positive rate ({stored}); give --rate")
+    return None
+
+
+def _choose_arrays(names: list[str], column: str | None) -> tuple[list[str], str | None]:
+    """Return the arrays to load, and what is left of `column` to pick their channels."""
+    if not names:
+        raise UnoError("it holds no array of numbers; save one with numpy.savez")
+    if len(names) == 1:
+        return names, None if column is None or find_name(names, column) else column
+    if column is None:
+        raise UnoError(f"it holds several arrays; give --column one of: {list_choices(names)}")
+    return [names[position] for position in choose_columns(names, column)], None
+
+
+def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    if npy_format.read_magic(stream) == (1, 0):
+        shape, _, dtype = npy_format.read_array_header_1_0(stream)
+    else:
+        shape, _, dtype = npy_format.read_array_header_2_0(stream)
+    return shape, dtype
+
+
+def _load(stream: IO[bytes], size: int) -> NDArray[Any]:
+    """Read an array, but only once its header is known to fit the `size` bytes there are."""
+    shape, dtype = _read_header(stream)
+    if dtype.kind not in _NUMERIC_KINDS:
+        held = "pickled objects, which are never loaded" if dtype.hasobject else quoted(str(dtype))
+        raise UnoError(f"it holds {held}; save a plain array of numbers")
+    claimed, present = math.prod(shape), (size - stream.tell()) // dtype.itemsize
+    if claimed > present:
+        raise UnoError(
+            f"it is truncated, with {present:,} of the {claimed:,} values that its header "
+            "claims; copy or save it again"
+        )
+    if claimed > _MOST_VALUES:
+        raise UnoError(f"it has {claimed:,} values, over the limit of {_MOST_VALUES:,}; split it")
+    stream.seek(0)
+    return npy_format.read_array(stream, allow_pickle=False)
+
+
+@contextmanager
+def _parsing(kind: str, writer: str) -> Iterator[None]:
+    try:
+        yield
+    except (UnoError, MemoryError):
+        raise
+    except Exception as error:
+        # Damage surfaces as a dozen unrelated types from zipfile, zlib, tokenize and NumPy.
+        raise UnoError(
+            f"it is damaged or not an {kind} file; save it again with {writer}, "
+            "or give it its true suffix"
+        ) from error

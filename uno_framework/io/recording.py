@@ -1,0 +1,51 @@
+"""What every reader returns, and the checks that all formats share."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework.core.errors import UnoError
+from uno_framework.core.types import Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recording:
+    """A signal as a file holds it.
+
+    Attributes:
+        samples: Finite and never empty. Shape (n,) for one channel, else (n, channels).
+        rate: Samples per second; ``None`` if the file has none.
+        format: ``"wav"``, ``"npy"``, ``"npz"`` or ``"text"``.
+        names: One for each channel: the file's own, or else its index.
+        notices: One-line remarks on whatever was left out or assumed.
+    """
+
+    samples: Floats
+    rate: float | None
+    format: str
+    names: tuple[str, ...]
+    notices: tuple[str, ...] = ()
+
+
+def checked_samples(table: Floats) -> Floats:
+    """Refuse a (samples, channels) array that is empty or not finite; flatten one channel."""
+    if table.size == 0:
+        raise UnoError("there are no samples; give a signal with at least one")
+    finite = np.isfinite(table)
+    if not finite.all():
+        sample, channel = np.unravel_index(finite.argmin(), table.shape)
+        place = f"sample {sample}" + (f" of channel {channel}" if table.shape[1] > 1 else "")
+        fault = "NaN" if np.isnan(table[sample, channel]) else "infinite"
+        raise UnoError(f"{place} (counting from 0) is {fault}; replace it with a finite number")
+    return np.ascontiguousarray(table[:, 0] if table.shape[1] == 1 else table)
+
+
+def is_rate(value: float) -> bool:
+    """Whether `value` can be a sample rate, or the step between samples."""
+    return 0 < value < math.inf and 1 / value < math.inf
+
+
+def quoted(text: str) -> str:
+    """Show a piece of a file in a message: on one line, and not at any length."""
+    return repr(text if len(text) <= 40 else text[:40] + "...")

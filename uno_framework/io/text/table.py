@@ -1,0 +1,124 @@
+"""Turn the body of a table into numbers, and say where a cell is not one."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework.core.errors import UnoError
+from uno_framework.core.types import Floats
+from uno_framework.io.recording import quoted
+from uno_framework.io.text.dialect import SPACES, is_number
+from uno_framework.io.text.layout import Layout, is_comment
+from uno_framework.io.text.lines import Lines
+
+_ROWS_AT_ONCE = 10_000
+_MOST_MISSING_CELLS = 10**7
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A value for every cell of `rows`, and NaN where a cell has none.
+
+    Faults are reported only for the columns that are asked for.
+    """
+
+    layout: Layout
+    rows: Lines
+    values: Floats
+
+    def cells(self, row: int) -> list[str]:
+        """Return a row as it was written, with a cell for every column."""
+        cells, width = self.layout.dialect.split(self.rows.texts[row]), len(self.layout.names)
+        return cells[:width] + [""] * (width - len(cells))
+
+    def label(self, column: int) -> str:
+        """Name a column for a message."""
+        name = self.layout.names[column]
+        return f"column {quoted(name)}" if name else f"cell {column + 1}"
+
+    def length(self, columns: list[int]) -> int:
+        """Count the rows up to the last that has anything in `columns`."""
+        for row in reversed(range(len(self.rows))):
+            cells = self.cells(row)
+            if any(cells[column] for column in columns):
+                return row + 1
+        return 1  # so that the first row is reported as a gap
+
+    def finite(self, columns: list[int], stop: int) -> Floats:
+        """Return the first `stop` rows of `columns`, or refuse the first faulty cell."""
+        values = self.values[:stop, columns]
+        finite = np.isfinite(values)
+        if finite.all():
+            return values
+        row, position = divmod(int(finite.argmin()), len(columns))
+        place = f"line {self.rows.numbers[row]}, {self.label(columns[position])}"
+        raise UnoError(f"{place}: {self._fault(self.cells(row)[columns[position]])}")
+
+    def _fault(self, cell: str) -> str:
+        if not cell:
+            return "there is a gap; fill it, or split the file there"
+        if "nan" in cell.lower() and is_number(cell):
+            return "the value is NaN; replace it with a finite number"
+        if np.isinf(self.layout.dialect.number(cell)):
+            return f"{quoted(cell)} is infinite; replace it with a finite number"
+        if is_number(cell) or is_number(cell.translate(str.maketrans("", "", "., '’\u202f"))):
+            return (
+                f"{quoted(cell)} is not a plain number; write it with "
+                f"{self.layout.dialect.decimal!r} as its decimal mark and no thousands separators"
+            )
+        return f"{quoted(cell)} is not a number; correct it or remove the line"
+
+
+def parse_table(layout: Layout) -> Table:
+    """Parse every row of the body but the comments."""
+    rows = layout.body
+    if any(map(is_comment, rows.texts)):
+        kept = [i for i, line in enumerate(rows.texts) if not is_comment(line)]
+        rows = Lines([rows.texts[i] for i in kept], [rows.numbers[i] for i in kept])
+    # One very wide line must not make a small file fill the memory.
+    if len(rows) * len(layout.names) > sum(map(len, rows.texts)) + _MOST_MISSING_CELLS:
+        raise UnoError(
+            f"the table at line {rows.numbers[0]} has {len(layout.names):,} columns, but most "
+            "rows are far shorter; give every row the same cells"
+        )
+    values = np.full((len(rows), len(layout.names)), np.nan)
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        span = slice(start, start + _ROWS_AT_ONCE)
+        if not _fill_at_once(values[span], rows[span], layout):
+            _fill_by_cell(values[span], rows[span], layout)
+    return Table(layout, rows, values)
+
+
+def _fill_at_once(values: Floats, rows: Lines, layout: Layout) -> bool:
+    """Try NumPy's parser, which is ten times as fast but takes only flawless rows."""
+    dialect = layout.dialect
+    padding = dialect.separator + SPACES
+    text = dialect.with_points("\n".join([line.rstrip(padding) for line in rows.texts]))
+    is_spaced = dialect.separator == SPACES
+    delimiter = None if is_spaced else dialect.with_points(dialect.separator)
+    with suppress(ValueError):
+        block = np.loadtxt(
+            text.split("\n"), delimiter=delimiter, comments=None, quotechar='"', ndmin=2
+        )
+        length, width = block.shape
+        fits = width == values.shape[1] if is_spaced else width <= values.shape[1]
+        if fits and length == len(rows):
+            values[:, :width] = block
+            return True
+    return False
+
+
+def _fill_by_cell(values: Floats, rows: Lines, layout: Layout) -> None:
+    dialect, width = layout.dialect, values.shape[1]
+    for row, line in enumerate(rows.texts):
+        cells = dialect.split(line)
+        # Between spaces a gap cannot be seen: the later cells just slide to the left.
+        has_slid = dialect.separator == SPACES and 1 < len(cells) < width
+        if has_slid or any(cells[width:]):
+            raise UnoError(
+                f"line {rows.numbers[row]} has {len(cells)} cells where the table has {width}; "
+                "correct it, and quote any cell that holds the separator"
+            )
+        del cells[width:]
+        values[row, : len(cells)] = [dialect.number(cell) for cell in cells]
