@@ -1,0 +1,89 @@
+"""Recover signals from modulo ADCs and one-bit comparators.
+
+The names in ``__all__`` are the public API. They are imported on first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from uno_framework.api import decode, encode, load, save, unfold
+    from uno_framework.core.capture import Capture
+    from uno_framework.core.comparators import Comparators
+    from uno_framework.core.errors import UnoError
+    from uno_framework.core.findings import findings_where
+    from uno_framework.core.interfaces import Denoiser, Refiner, Sampler, Solver, Step, Unfolder
+    from uno_framework.core.kaczmarz import KaczmarzResult, kaczmarz
+    from uno_framework.core.modulo import fold
+    from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
+    from uno_framework.stages.resolve import create
+    from uno_registry import Component, hookimpl
+
+_HOMES = {
+    "uno_framework.api": ("decode", "encode", "load", "save", "unfold"),
+    "uno_framework.core.capture": ("Capture",),
+    "uno_framework.core.comparators": ("Comparators",),
+    "uno_framework.core.errors": ("UnoError",),
+    "uno_framework.core.findings": ("findings_where",),
+    "uno_framework.core.interfaces": (
+        "Denoiser",
+        "Refiner",
+        "Sampler",
+        "Solver",
+        "Step",
+        "Unfolder",
+    ),
+    "uno_framework.core.kaczmarz": ("KaczmarzResult", "kaczmarz"),
+    "uno_framework.core.modulo": ("fold",),
+    "uno_framework.core.types": ("Block", "Context", "Estimate", "Finding", "Outcome", "Result"),
+    "uno_framework.stages.resolve": ("create",),
+    "uno_registry": ("Component", "hookimpl"),
+}
+
+__all__ = [
+    "Block",
+    "Capture",
+    "Comparators",
+    "Component",
+    "Context",
+    "Denoiser",
+    "Estimate",
+    "Finding",
+    "KaczmarzResult",
+    "Outcome",
+    "Refiner",
+    "Result",
+    "Sampler",
+    "Solver",
+    "Step",
+    "Unfolder",
+    "UnoError",
+    "create",
+    "decode",
+    "encode",
+    "findings_where",
+    "fold",
+    "hookimpl",
+    "kaczmarz",
+    "load",
+    "save",
+    "unfold",
+]
+
+
+def _load(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("uno-framework")
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(module), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # so that type checkers still catch misspelt names
+    __getattr__ = _load
+
+
+def __dir__() -> list[str]:
+    return __all__

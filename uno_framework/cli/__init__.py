@@ -1,0 +1,62 @@
+"""The `uno` command. Each command imports what it needs when it runs, so help is quick."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from uno_framework.cli import decode, demo, encode, plugins
+from uno_framework.cli.output import BAD_INPUT, say
+from uno_framework.core.errors import UnoError
+
+INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("demo")(demo.demo)
+app.command("encode")(encode.encode)
+app.command("decode")(decode.decode)
+app.add_typer(plugins.app, name="plugins")
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Recover signals from modulo ADCs and one-bit comparators.
+
+    Exit status: 0 done; 2 bad input, nothing written; 3 written, but not reliable.
+    """
+    if version:
+        from importlib import metadata
+
+        print(metadata.version("uno-framework"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status."""
+    try:
+        return int(app(list(arguments), prog_name="uno", standalone_mode=False) or 0)
+    except UnoError as error:
+        say(f"error: {error}")
+    except typer.TyperException as error:
+        say(f"error: {_usage_message(error)}")
+    except MemoryError:
+        say("error: out of memory; use a shorter record, fewer bits or less oversampling")
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    return BAD_INPUT
+
+
+def _usage_message(error: Exception) -> str:
+    message = getattr(error, "format_message", error.__str__)()
+    context = getattr(error, "ctx", None)
+    return f"{message} See `{context.command_path} --help`." if context else str(message)
+
+
+def main() -> NoReturn:
+    sys.exit(run(sys.argv[1:]))

@@ -43,3 +43,11 @@ def replacing(path: Path) -> Iterator[Path]:
 def _cannot_write(path: Path, error: OSError) -> UnoError:
     cause = os.strerror(error.errno) if error.errno else str(error)
     return UnoError(f"{path}: cannot write it ({cause}); free some space or choose another place")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+        raise UnoError(f"{path}: cannot make the folder ({cause}); choose another") from error

@@ -1,0 +1,40 @@
+"""Type names and option checks that the built-ins share."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def check_positive(name: str, value: float | None) -> None:
+    if value is not None and not (value > 0 and math.isfinite(value)):
+        raise ValueError(f"{name} must be positive and finite, not {value:g}")
+
+
+def check_range(name: str, value: float | None, least: float, most: float) -> None:
+    if value is not None and not least <= value <= most:
+        raise ValueError(f"{name} must be from {least:,} to {most:,}, not {value}")
+
+
+def moving_mean(values: Floats, window: int) -> Floats:
+    """The mean over `window` samples around each; near the ends the window stays whole."""
+    window = min(window, len(values))
+    sums = np.concatenate(([0.0], np.cumsum(values)))
+    means = (sums[window:] - sums[:-window]) / window
+    return np.pad(means, (window // 2, window - 1 - window // 2), mode="edge")
+
+
+def widened(mask: Flags, reach: int) -> Flags:
+    """True within `reach` samples of any true value."""
+    padded = np.pad(mask, reach).astype(np.float64)
+    return moving_mean(padded, 2 * reach + 1)[reach : reach + len(mask)] > 0
+
+
+def runs(mask: Flags) -> list[tuple[int, int]]:
+    """The start and stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,87 @@
+"""Test the stated band against the samples, and find what lies outside it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_plugins.common import Flags, Floats, moving_mean, widened
+from uno_plugins.refiners.basis import Basis, band_basis, density
+
+WIDER = (1.08, 1.2, 1.4, 1.7, 2.1, 2.7, 3.5, 4.5, 6)
+LEAST_REDUNDANCY = 1.2  # samples per kernel; below it a fit gains nothing
+WINDOW = 64
+POWER_INTERVALS = 6
+MISFIT = 5.0  # times the expected squared residual
+
+
+@dataclass(frozen=True, eq=False)
+class BandFit:
+    """A weighted least-squares fit.
+
+    Attributes:
+        widening: The fitted band over the stated one.
+        excess: The variance of white noise that the samples' own variance does not explain.
+        misfit: Where the samples stray from the fit by more than that.
+        score: An information criterion, per sample; lower is better.
+    """
+
+    basis: Basis
+    widening: float
+    prior: Floats
+    residual: Floats
+    excess: float
+    misfit: Flags
+    score: float
+
+
+def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit | None:
+    """The fit in the narrowest band, from the stated one up, that the samples bear out."""
+    best = _fit(values, variance, oversampling, 1.0)
+    if best is None or not (best.excess or best.misfit.any()):
+        return best
+    for widening in WIDER:
+        wider = _fit(values, variance, oversampling, widening)
+        if wider is None:
+            break
+        best = min(best, wider, key=lambda fit: fit.score)
+        if not (wider.excess or wider.misfit.any()):
+            break
+    return best
+
+
+def _fit(values: Floats, variance: Floats, oversampling: float, widening: float) -> BandFit | None:
+    ratio = min(oversampling / widening, 4.0 * len(values))
+    power, noise = float(np.mean(values**2)), float(np.median(variance))
+    # The basis must be exact to well below the error that is left after refining.
+    range_digits = math.log10(max(power, noise) / noise * ratio) / 2
+    digits = float(np.clip(math.ceil(2 * range_digits + 1.5) / 2, 3, 10))
+    if ratio / density(digits) < LEAST_REDUNDANCY:
+        return None
+    basis = band_basis(len(values), ratio, digits)
+    # The signal's power nearby bounds how wildly the fit may swing past the record's ends.
+    nearby = moving_mean(values**2 + variance, round(POWER_INTERVALS * ratio))
+    prior = 1 / (np.maximum(nearby, noise) * basis.spacing)
+
+    # A rare, very narrow interval must not take over the fit.
+    spread = variance + noise / 4
+    fit = basis.fit(values, 1 / spread, prior)
+    residual = values - fit.values
+    freedom = max(1 - float(np.mean(fit.variance() / spread)), 0.05)
+    window = max(WINDOW, round(2 * ratio))
+    local = np.maximum(moving_mean(residual**2 / spread, window), 0) / freedom
+    expected = float(np.mean(variance / spread))
+
+    typical = max(float(np.median(local)), expected)
+    misfit = local > MISFIT * typical
+    level = float(local[~misfit].mean())
+    is_excess = level > expected * (1 + 4 / math.sqrt(freedom * len(values)))
+    return BandFit(
+        basis=basis,
+        widening=widening,
+        prior=prior,
+        residual=residual,
+        excess=(level - expected) / float(np.mean(1 / spread)) if is_excess else 0.0,
+        misfit=widened(misfit, window) if misfit.any() else misfit,
+        score=float(np.mean(np.log(local + expected / 4))) + 0.5 * (1 - freedom),
+    )

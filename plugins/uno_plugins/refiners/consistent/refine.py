@@ -1,0 +1,69 @@
+"""Refine where the samples keep to a band, and report where they do not."""
+
+import numpy as np
+
+from uno_framework import Estimate, Finding, Outcome, findings_where
+from uno_plugins.common import Floats, moving_mean
+from uno_plugins.refiners.consistent.band import WINDOW, BandFit, fit_band
+from uno_plugins.refiners.consistent.posterior import posterior_mean
+
+FEWEST_SAMPLES = 8
+# More than this share of the power outside the band is signal, not noise.
+MOST_NOISE = 0.1
+FOLD_SIZED = 0.6  # times λ
+
+
+def refine(estimate: Estimate) -> Outcome:
+    context, lower, upper = estimate.context, estimate.lower, estimate.upper
+    assert context.oversampling is not None
+    if lower is not None and upper is not None:
+        values, variance = (lower + upper) / 2, (upper - lower) ** 2 / 12
+    else:
+        values = estimate.values
+        variance = np.zeros(len(values)) if estimate.variance is None else estimate.variance
+    centre, scale = float(values.mean()), float(np.sqrt(values.var() + variance.mean()))
+    if scale == 0 or len(values) < FEWEST_SAMPLES:
+        return Outcome(values=estimate.values.copy())
+    values, variance = (values - centre) / scale, np.maximum(variance / scale**2, 1e-18)
+
+    band = fit_band(values, variance, context.oversampling)
+    if band is None:
+        return Outcome(values=estimate.values.copy())
+    if band.excess > MOST_NOISE:
+        reason = "much of the signal lies outside the stated band; it is left unrefined"
+        return Outcome(values=estimate.values.copy(), findings=(_notice(reason, len(values)),))
+
+    # Samples that stray count as very noisy, so that they do not bend the fit around them.
+    extra = np.where(band.misfit, 10 * np.abs(moving_mean(band.residual**2, 2 * WINDOW)), 0.0)
+    if lower is not None and upper is not None:
+        fit = posterior_mean((lower - centre) / scale, (upper - centre) / scale, extra, band)
+    else:
+        fit = band.basis.fit(values, 1 / (variance + band.excess + extra), band.prior).values
+    return Outcome(
+        values=np.where(band.misfit, estimate.values, centre + scale * fit),
+        findings=_findings(band, scale * (values - fit), variance, estimate),
+    )
+
+
+def _findings(
+    band: BandFit, residual: Floats, variance: Floats, estimate: Estimate
+) -> tuple[Finding, ...]:
+    findings = findings_where(
+        band.misfit, "the samples leave the band here; they are left unrefined", unreliable=False
+    )
+    if band.widening > 1:
+        reason = f"the signal is wider than stated; refined with {band.widening:g} times the band"
+        findings += (_notice(reason, len(residual)),)
+    if band.excess > variance.mean() / 4 and (estimate.variance is not None):
+        reason = "the samples hold noise outside the band, which was filtered out"
+        findings += (_notice(reason, len(residual)),)
+    if estimate.context.lam is not None:
+        is_large = band.misfit & (np.abs(residual) > FOLD_SIZED * estimate.context.lam)
+        findings += findings_where(
+            is_large, "the signal misses its band by as much as a wrong fold"
+        )
+    return findings
+
+
+def _notice(reason: str, length: int) -> Finding:
+    return Finding(reason=reason, start=0, stop=length, unreliable=False)

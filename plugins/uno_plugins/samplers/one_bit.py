@@ -1,0 +1,31 @@
+"""Comparators with nothing in front of them."""
+
+from dataclasses import dataclass, replace
+
+from uno_framework import Block, Comparators, Context
+from uno_plugins.common import Floats, check_positive, check_range
+from uno_plugins.samplers.full_scale import chosen_range, overload
+from uno_plugins.samplers.uno import MOST_BITS, ThresholdLaw
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneBit:
+    """Compare with `bits` time-varying thresholds across ±full_scale, without folding."""
+
+    full_scale: float | None = None
+    bits: int = 64
+    thresholds: ThresholdLaw = "stratified"
+
+    gives = frozenset({"comparators"})
+    solver = "interval"
+    unfolder = "none"
+    refiner = "consistent"
+
+    def __post_init__(self) -> None:
+        check_positive("full_scale", self.full_scale)
+        check_range("bits", self.bits, 1, MOST_BITS)
+
+    def sample(self, x: Floats, context: Context, state: None) -> tuple[Block, None]:
+        span = chosen_range(self.full_scale, context)
+        block = Comparators.measure(x, context, count=self.bits, law=self.thresholds, span=span)
+        return replace(block, findings=overload(x, span)), None

@@ -1,0 +1,31 @@
+"""The exact solution of the one-bit polyhedron, which is a box."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework import Block, Comparators, Estimate, findings_where
+
+CONTRADICTION = "the bits contradict each other"
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The midpoint between the two thresholds that enclose each sample."""
+
+    needs = frozenset({"comparators"})
+    gives = frozenset({"bounds"})
+
+    def solve(self, block: Block) -> Estimate:
+        below, above = Comparators(block).bounds()
+        lower, upper = np.minimum(below, above), np.maximum(below, above)
+        return Estimate(
+            context=block.context,
+            values=(lower + upper) / 2,
+            folded=block.context.lam is not None,
+            lower=lower,
+            upper=upper,
+            variance=(upper - lower) ** 2 / 12,
+            block=block,
+            findings=findings_where(below > above, CONTRADICTION),
+        )

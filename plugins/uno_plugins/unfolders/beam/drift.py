@@ -1,0 +1,53 @@
+"""From second differences to fold counts.
+
+Whole folds along a line or a parabola are as predictable as the signal, so the search cannot
+see them. They are settled here, by keeping the signal as small as possible.
+"""
+
+import numpy as np
+
+from uno_plugins.common import Flags, Floats, runs
+
+HIGHEST_DEGREE = 4
+LEAST_STRETCH = 64
+
+
+def counts_from(y: Floats, bends: Floats) -> Floats:
+    differences = bends
+    highest = int(np.clip(len(y) // 16, 1, HIGHEST_DEGREE))
+    for _ in range(highest - 2):
+        differences = np.diff(differences)
+    if highest == 1:
+        differences = _summed(differences)
+    position = np.linspace(0, 1, len(y) + 1)
+    for degree in range(highest, 0, -1):
+        # With these weights the mean is the leading coefficient of a least-squares polynomial.
+        inner = position[1 : len(differences) + 1] * position[len(differences) : 0 : -1]
+        drift = np.average(differences + np.diff(y, degree), weights=inner**degree)
+        differences = _summed(differences - np.round(drift))
+    return differences
+
+
+def _summed(differences: Floats) -> Floats:
+    return np.concatenate(([0.0], np.cumsum(differences)))
+
+
+def relocked(y: Floats, bends: Floats, doubted: Flags) -> Floats:
+    """Counts in which a wrong fold among the doubted samples does not tilt all that follow."""
+    counts = counts_from(y, bends)
+    for start, stop in sorted(runs(doubted) + runs(~doubted)):
+        part, tilt = slice(start, stop), np.zeros(stop - start)
+        if stop - start >= LEAST_STRETCH:
+            alone = counts_from(y[part], bends[start : stop - 2])
+            if 10 * np.var(y[part] + alone) < np.var(y[part] + counts[part]):
+                tilt = counts[part] - counts[start] - alone
+        counts[part] -= tilt
+        counts[stop:] -= tilt[-1]
+    return counts
+
+
+def slope_lead(x: Floats, oversampling: float) -> float:
+    """Twice the log of how much likelier `x` is than `x` tilted by one fold a sample."""
+    ramp = np.arange(len(x))
+    tilted = min(float(np.var(x + ramp)), float(np.var(x - ramp)))
+    return float(max(len(x) / oversampling, 2) * np.log(tilted / max(float(np.var(x)), 1e-30)))

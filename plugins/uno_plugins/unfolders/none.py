@@ -1,0 +1,16 @@
+"""No unfolding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework import Estimate
+from uno_plugins.common import Integers
+
+
+@dataclass(frozen=True)
+class NoUnfolder:
+    """Leave the samples as they are."""
+
+    def unfold(self, estimate: Estimate) -> Integers:
+        return np.zeros(len(estimate.values), dtype=np.int64)

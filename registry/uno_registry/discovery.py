@@ -1,0 +1,88 @@
+"""Walk the entry points, so that no plugin can harm another."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from importlib import metadata
+
+import pluggy
+
+from uno_registry.component import API_VERSION, KINDS, PROJECT, Component, Hooks, RegistryError
+from uno_registry.entry import Entry, one_line
+
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
+IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
+
+
+@dataclass(frozen=True)
+class Broken:
+    """A plugin that could not be loaded."""
+
+    name: str
+    distribution: str
+    cause: str
+
+
+def normalised(distribution: str) -> str:
+    return re.sub(r"[-_.]+", "-", distribution).lower()
+
+
+def discover() -> tuple[list[Entry], list[Broken]]:
+    """Load each entry point on its own; pluggy's loader stops at the first broken one."""
+    entries, broken = [], []
+    for point in metadata.entry_points(group=PROJECT):
+        distribution = normalised(point.dist.name) if point.dist else point.module
+        version = point.dist.version if point.dist else ""
+        try:
+            # What a plugin prints must not land in a command's JSON.
+            with contextlib.redirect_stdout(sys.stderr):
+                components = _components(point.load())
+            entries += [Entry(component, distribution, version) for component in components]
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            broken.append(Broken(point.name, distribution, one_line(error)))
+    return entries, broken
+
+
+def _components(plugin: object) -> list[Component]:
+    manager = pluggy.PluginManager(PROJECT)
+    manager.add_hookspecs(Hooks)
+    manager.register(plugin)
+    manager.check_pending()
+    if not manager.hook.uno_components.get_hookimpls():
+        raise RegistryError("it has no function uno_components marked with @hookimpl")
+    components: list[Component] = []
+    for returned in manager.hook.uno_components():
+        if isinstance(returned, str) or not isinstance(returned, Iterable):
+            raise RegistryError("uno_components must return a list of Component")
+        components += [checked(component) for component in returned]
+    names = [f"{component.kind}/{component.name}" for component in components]
+    for name in names:
+        if names.count(name) > 1:
+            raise RegistryError(f"it declares {name} twice")
+    return components
+
+
+def checked(component: object) -> Component:
+    if not isinstance(component, Component):
+        raise RegistryError(f"uno_components returned {type(component).__name__}, not Component")
+    name, factory, requires = component.name, component.factory, component.requires
+    if not isinstance(component.api, int) or component.api < 1:
+        raise RegistryError(f"{name!r} has api={component.api!r}; use {API_VERSION}")
+    if component.api > API_VERSION:
+        raise RegistryError(
+            f"{name!r} was written for plugin API {component.api}, and this release has "
+            f"{API_VERSION}; upgrade uno-framework"
+        )
+    if component.kind not in KINDS:
+        raise RegistryError(f"unknown kind {component.kind!r}; choose from {', '.join(KINDS)}")
+    if not (isinstance(name, str) and NAME.fullmatch(name)):
+        raise RegistryError(f"the name {name!r} may hold only letters, digits, '-', '_' and '.'")
+    if not (callable(factory) or (isinstance(factory, str) and IMPORT_PATH.fullmatch(factory))):
+        raise RegistryError(f"the factory of {name!r} must be callable, or 'module:attribute'")
+    if not (isinstance(requires, list | tuple) and all(isinstance(r, str) for r in requires)):
+        raise RegistryError(f"the requires of {name!r} must be a list of module names")
+    return component

@@ -1,0 +1,74 @@
+"""Options that several commands share."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from uno_framework.core.errors import UnoError
+
+
+def option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Set = Annotated[
+    list[str] | None,
+    option("--set", "KIND.OPTION=VALUE", "Pass an option to a stage; may be repeated."),
+]
+Column = Annotated[
+    str | None, option("--column", "NAME|INDEX", "The channel or array to read; A,B for several.")
+]
+Rate = Annotated[
+    float | None, option("--rate", "HZ", "Samples per second; by default the file's, or else 1.")
+]
+Solver = Annotated[str | None, option("--solver", "NAME", "Turns bits into values.")]
+Unfolder = Annotated[str | None, option("--unfolder", "NAME", "Finds the folds.")]
+Refiner = Annotated[str | None, option("--refiner", "NAME", "Applies the bandwidth.")]
+First = Annotated[
+    float | None,
+    option("--first", "VALUE", "Bring the first sample nearest VALUE, not the mean nearest zero."),
+]
+Plot = Annotated[
+    Path | None, option("--plot", "FILE", "Draw the folded and recovered signal: .png, .pdf, .svg.")
+]
+SignalOutput = Annotated[
+    Path, typer.Option("--output", "-o", metavar="OUT", help="Where to write: .npy, .csv or .wav.")
+]
+
+
+def stage_choices(settings: Sequence[str] | None, **names: str | None) -> dict[str, dict[str, Any]]:
+    """For each kind in `names`, its options from `--set`, with its name if one was given."""
+    choices: dict[str, dict[str, Any]] = {
+        kind: {} if name is None else {"name": name} for kind, name in names.items()
+    }
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        kind, _, name = key.strip().partition(".")
+        if not (equals and name):
+            raise UnoError(f"--set {setting}: write it as KIND.OPTION=VALUE")
+        if kind not in choices:
+            raise UnoError(f"--set {setting}: here KIND must be one of {', '.join(choices)}")
+        choices[kind][name] = _value(value.strip())
+    return choices
+
+
+def _value(text: str) -> Any:
+    """A number, true, false, null or a JSON list; anything else is text."""
+    for parse in (json.loads, float):
+        try:
+            return parse(text.lower() if text in ("True", "False") else text)
+        except (ValueError, RecursionError):
+            continue
+    return text
+
+
+def check_distinct(*paths: Path | None) -> None:
+    """Refuse to write over an input or another output."""
+    given = [path for path in paths if path is not None]
+    for index, path in enumerate(given):
+        if any(path.resolve() == earlier.resolve() for earlier in given[:index]):
+            raise UnoError(f"{path} is named twice and would be overwritten; choose another name")

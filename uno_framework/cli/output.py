@@ -1,0 +1,67 @@
+"""What commands print: results on standard output, remarks and errors on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from uno_framework.core.types import Finding, Result
+
+BAD_INPUT = 2
+UNRELIABLE = 3
+MOST_JSON_FINDINGS = 1000
+
+
+def printable(text: str) -> str:
+    """One line, on which a file name or a plugin's text cannot steer the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def notes(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(f"note: {line}")
+
+
+def finish(
+    as_json: bool,
+    facts: Mapping[str, Any],
+    text: str,
+    findings: Iterable["Finding"] = (),
+    channels: int = 1,
+) -> None:
+    """Print the outcome, and exit with its status."""
+    from uno_framework.core.findings import summary
+
+    findings = list(findings)
+    doubts = [finding for finding in findings if finding.unreliable]
+    notices = [finding for finding in findings if not finding.unreliable]
+    notes(summary(notices, name_channels=channels > 1))
+    for line in summary(doubts, name_channels=channels > 1):
+        say(f"not reliable: {line}")
+    if as_json:
+        listed = [asdict(finding) for finding in (doubts + notices)[:MOST_JSON_FINDINGS]]
+        print(json.dumps({**facts, "reliable": not doubts, "findings": listed}))
+    else:
+        print(printable(text))
+    if doubts:
+        raise typer.Exit(UNRELIABLE)
+
+
+def describe(samples: int, channels: int, rate: float) -> str:
+    width = f" of {channels} channels" if channels > 1 else ""
+    return f"{samples:,} samples{width} at {rate:g} Hz"
+
+
+def offset_rule(result: "Result", first: float | None) -> str | None:
+    if result.lam is None:
+        return None
+    aim = "the mean nearest zero" if first is None else f"the first sample nearest {first:g}"
+    return f"the lost multiple of 2*lambda = {2 * result.lam:g} was chosen to bring {aim}"

@@ -1,0 +1,160 @@
+"""What a converter stored: bits and settings, and nothing else about the signal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uno_framework.core.checks import checked_context, positive, real_array, whole
+from uno_framework.core.comparators import MAX_COMPARATORS, STORED
+from uno_framework.core.errors import UnoError
+from uno_framework.core.types import Block, Context, Finding
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """The sampler that made a capture.
+
+    Attributes:
+        distribution: The package that provides it; ``None`` for an unregistered object.
+        gives: What its blocks offer to the later stages.
+        stages: The stage names that it suggested, by kind.
+    """
+
+    name: str
+    distribution: str | None
+    gives: frozenset[str]
+    stages: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Capture:
+    """The output of a sampler. Make one with `encode`, `load` or `Capture.from_bits`.
+
+    The public attributes are `sampler`, `samples`, `channels`, `rate`, `bandwidth`, `lam`
+    and `findings`.
+    """
+
+    _origin: Origin
+    _context: Context
+    _settings: Mapping[str, Any]
+    _arrays: Mapping[str, NDArray[Any]]  # samples × channels × …
+    _constants: Mapping[str, NDArray[Any]]  # channels × …
+    _source_samples: int
+    _oversample: int = 1
+    _findings: tuple[Finding, ...] = ()
+
+    @property
+    def sampler(self) -> str:
+        """The sampler's name."""
+        return self._origin.name
+
+    @property
+    def samples(self) -> int:
+        """How many samples of each channel the converter took."""
+        return int(next(iter(self._arrays.values())).shape[0])
+
+    @property
+    def channels(self) -> int:
+        """How many real channels it took."""
+        return int(next(iter(self._arrays.values())).shape[1])
+
+    @property
+    def rate(self) -> float:
+        """The converter's samples per second."""
+        return self._context.rate
+
+    @property
+    def bandwidth(self) -> float | None:
+        """The highest frequency that the converter saw, in Hz."""
+        return self._context.bandwidth
+
+    @property
+    def lam(self) -> float | None:
+        """The fold threshold; ``None`` if the sampler does not fold."""
+        return self._context.lam
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What the converter reported, such as overload, by its own sample count."""
+        return self._findings
+
+    def __repr__(self) -> str:
+        return (
+            f"Capture(sampler={self.sampler!r}, samples={self.samples}, channels={self.channels}, "
+            f"rate={self.rate!r}, bandwidth={self.bandwidth!r}, lam={self.lam!r})"
+        )
+
+    def _block(self, channel: int, start: int, stop: int) -> Block:
+        return Block(
+            context=replace(self._context, channel=channel, start=start),
+            settings=self._settings,
+            arrays={name: np.array(a[start:stop, channel]) for name, a in self._arrays.items()},
+            constants={name: np.array(a[channel]) for name, a in self._constants.items()},
+        )
+
+    @classmethod
+    def from_bits(
+        cls,
+        bits: ArrayLike,
+        thresholds: ArrayLike,
+        *,
+        lam: float,
+        rate: float = 1.0,
+        bandwidth: float,
+    ) -> "Capture":
+        """Wrap the output of real comparators behind a modulo ADC.
+
+        Args:
+            bits: A row per sample and a column per comparator: 1 where the folded sample
+                was at or above the threshold, else 0 or −1. One dimension is one comparator.
+            thresholds: The same columns, and as many rows or fewer, which then repeat.
+            lam: The fold threshold.
+            rate: Samples per second.
+            bandwidth: The signal's highest frequency, in Hz.
+        """
+        context = checked_context(
+            rate=rate, bandwidth=positive("bandwidth", bandwidth), lam=positive("lambda", lam)
+        )
+        ones = _checked_bits(bits)
+        samples, count = ones.shape
+        table = real_array("thresholds", thresholds).copy()
+        if table.ndim < 2:
+            table = table.reshape((-1, 1) if count == 1 else (1, -1))
+        if table.shape[1:] != (count,) or len(table) > samples:
+            raise UnoError(
+                f"thresholds has shape {table.shape} and bits {ones.shape}; "
+                "give the same columns, and as many rows or fewer"
+            )
+        arrays: dict[str, NDArray[Any]] = {"bits": np.packbits(ones, axis=1)[:, None]}
+        if len(table) == samples:
+            arrays["thresholds"] = table[:, None]
+        return cls(
+            _origin=Origin(
+                name="uno", distribution="uno-framework", gives=frozenset({"comparators", "folded"})
+            ),
+            _context=context,
+            _settings={"bits": count, "thresholds": STORED, "span": context.lam},
+            _arrays=arrays,
+            _constants={} if len(table) == samples else {"thresholds": table[None]},
+            _source_samples=samples,
+        )
+
+
+def _checked_bits(bits: ArrayLike) -> NDArray[np.bool_]:
+    is_compact = isinstance(bits, np.ndarray) and bits.dtype.kind in "biu" and bits.size > 0
+    table = np.asarray(bits) if is_compact else real_array("bits", bits)
+    if table.ndim not in (1, 2):
+        raise UnoError(f"bits has shape {table.shape}; give samples × comparators")
+    table = table.reshape(len(table), -1)
+    whole("the number of comparators", table.shape[1], 1, MAX_COMPARATORS)
+    ones, zeros, minus = table == 1, table == 0, table == -1
+    if not (ones | zeros | minus).all():
+        row, column = np.argwhere(~(ones | zeros | minus))[0]
+        raise UnoError(
+            f"bits has {table[row, column]:g} in row {row}, column {column}; "
+            "use 1 and 0, or 1 and -1"
+        )
+    return np.asarray(ones)

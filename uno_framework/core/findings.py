@@ -1,0 +1,82 @@
+"""Making, moving and merging findings."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uno_framework.core.blocks import Span
+from uno_framework.core.types import Finding
+
+
+def findings_where(
+    mask: ArrayLike, reason: str, *, unreliable: bool = True, gap: int = 32
+) -> tuple[Finding, ...]:
+    """A finding for each run of true values in `mask`, joining runs up to `gap` apart."""
+    index = np.flatnonzero(mask)
+    if len(index) == 0:
+        return ()
+    breaks = np.flatnonzero(np.diff(index) > gap + 1)
+    starts, lasts = index[np.r_[0, breaks + 1]], index[np.r_[breaks, -1]]
+    return tuple(
+        Finding(reason=reason, start=int(start), stop=int(last) + 1, unreliable=unreliable)
+        for start, last in zip(starts, lasts, strict=True)
+    )
+
+
+def placed(findings: Iterable[Finding], span: Span, channel: int) -> list[Finding]:
+    """A block's findings by the record's count, less what lies in its overlaps."""
+    moved = (
+        replace(
+            finding,
+            start=max(int(finding.start) + span.start, span.keep_from),
+            stop=min(max(int(finding.stop), int(finding.start) + 1) + span.start, span.keep_to),
+            channel=channel,
+        )
+        for finding in findings
+    )
+    return [finding for finding in moved if finding.start < finding.stop]
+
+
+def decimated(findings: Iterable[Finding], factor: int, length: int) -> list[Finding]:
+    """The same findings for a record that keeps `length` samples, every `factor`-th."""
+    return [
+        replace(
+            finding,
+            start=finding.start // factor,
+            stop=min(-(-finding.stop // factor), length),
+        )
+        for finding in findings
+        if finding.start // factor < length
+    ]
+
+
+def merged(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Join findings that touch and have the same reason; sort by channel and start."""
+    joined: list[Finding] = []
+    for new in sorted(findings, key=lambda f: (f.channel, f.reason, f.unreliable, f.start)):
+        last = joined[-1] if joined else None
+        if (
+            last
+            and new.start <= last.stop
+            and replace(new, start=last.start, stop=last.stop) == last
+        ):
+            joined[-1] = replace(last, stop=max(last.stop, new.stop))
+        else:
+            joined.append(new)
+    return tuple(sorted(joined, key=lambda f: (f.channel, f.start, f.reason)))
+
+
+def summary(findings: Iterable[Finding], *, name_channels: bool, most: int = 4) -> list[str]:
+    """A line per reason and channel, with the first few ranges."""
+    groups: dict[tuple[str, int], list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault((finding.reason, finding.channel), []).append(finding)
+    lines = []
+    for (reason, channel), group in groups.items():
+        ranges = ", ".join(f"{f.start}-{f.stop - 1}" for f in group[:most])
+        more = f" and {len(group) - most} more ranges" if len(group) > most else ""
+        place = f"channel {channel}, " if name_channels else ""
+        lines.append(f"{place}samples {ranges}{more}: {reason}")
+    return lines

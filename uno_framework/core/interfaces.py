@@ -1,0 +1,80 @@
+"""The six kinds of stage. Each is one method; everything else about a stage is optional.
+
+A stage may set these attributes:
+
+``needs``, ``gives``
+    Sets of words. A stage is refused unless those before it give all that it needs.
+``overlap``
+    How many Nyquist intervals it wants to see on each side of a block.
+``solver``, ``unfolder``, ``refiner``
+    For a sampler: the names of the stages that decode its captures by default.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
+
+from uno_framework.core.types import Block, Context, Estimate, Floats, Integers, Outcome
+
+
+@runtime_checkable
+class Sampler(Protocol):
+    """Turns a signal into what a converter would store."""
+
+    def sample(self, x: Floats, context: Context, state: Any) -> tuple[Block, Any]:
+        """Sample one block. `state` is what the last block returned, at first ``None``."""
+        ...
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """Turns stored bits into a value for each sample."""
+
+    def solve(self, block: Block) -> Estimate:
+        """Estimate each of the block's samples."""
+        ...
+
+
+@runtime_checkable
+class Unfolder(Protocol):
+    """Finds the multiples of 2λ that folding took away."""
+
+    def unfold(self, estimate: Estimate) -> Integers | Outcome:
+        """Return whole numbers k such that values + 2λk is the signal, up to a constant."""
+        ...
+
+
+@runtime_checkable
+class Refiner(Protocol):
+    """Uses the bandwidth to improve unfolded samples."""
+
+    def refine(self, estimate: Estimate) -> Floats | Outcome:
+        """Return as many samples. A constant added to the input must pass to the output."""
+        ...
+
+
+@runtime_checkable
+class Step(Protocol):
+    """The data step of PnP-ADMM."""
+
+    def prepare(self, A: Any, y: Floats, seed: int) -> Callable[[Floats, float], Floats]:
+        """Return ``step(v, rho)``, the θ that minimises ‖y − Aθ‖² + ρ‖θ − v‖²."""
+        ...
+
+
+@runtime_checkable
+class Denoiser(Protocol):
+    """The prior of PnP-ADMM."""
+
+    def denoise(self, x: Floats, sigma: float) -> Floats:
+        """Remove white noise whose standard deviation is `sigma`, in the units of `x`."""
+        ...
+
+
+METHODS = {
+    "sampler": "sample",
+    "solver": "solve",
+    "unfolder": "unfold",
+    "refiner": "refine",
+    "step": "prepare",
+    "denoiser": "denoise",
+}

@@ -1,0 +1,174 @@
+"""From a capture to a signal: solve, unfold, refine.
+
+With the stages `rka`, `differences` and `none`, this is the paper's Algorithm 2.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uno_framework.core.audit import audit_folds
+from uno_framework.core.blocks import Span, overlap_for, spans
+from uno_framework.core.capture import Capture
+from uno_framework.core.contracts import (
+    Named,
+    check_chain,
+    checked_counts,
+    checked_estimate,
+    checked_outcome,
+)
+from uno_framework.core.findings import decimated, findings_where, merged, placed
+from uno_framework.core.interfaces import Refiner, Solver, Unfolder
+from uno_framework.core.modulo import lost_offset
+from uno_framework.core.types import Context, Estimate, Finding, Floats, Result
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One block of one channel at each point of its way."""
+
+    span: Span
+    folded: Floats
+    unfolded: Floats
+    refined: Floats
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """The stages that follow the solver."""
+
+    unfolder: Named[Unfolder]
+    refiner: Named[Refiner]
+
+    def run(self, estimate: Estimate, span: Span) -> Piece:
+        unfolded = self._unfold(estimate) if estimate.folded else estimate
+        refined, findings = checked_outcome(
+            self.refiner, self.refiner.stage.refine(unfolded), len(estimate.values)
+        )
+        return Piece(span, estimate.values, unfolded.values, refined, unfolded.findings + findings)
+
+    def _unfold(self, estimate: Estimate) -> Estimate:
+        assert estimate.context.lam is not None
+        counts, findings = checked_counts(
+            self.unfolder, self.unfolder.stage.unfold(estimate), len(estimate.values)
+        )
+        shift = 2 * estimate.context.lam * (counts - np.round(counts.mean()))
+        if "verdict" not in self.unfolder.gives:
+            findings += audit_folds(estimate.values + shift, estimate.context)
+        return replace(
+            estimate,
+            values=estimate.values + shift,
+            lower=None if estimate.lower is None else estimate.lower + shift,
+            upper=None if estimate.upper is None else estimate.upper + shift,
+            folded=False,
+            findings=tuple(estimate.findings) + findings,
+        )
+
+
+def check_stages(gives: Iterable[str], context: Context, *stages: Named[object]) -> None:
+    check_chain({*gives, *(["bandwidth"] if context.bandwidth else [])}, stages)
+
+
+def decode_capture(
+    capture: Capture, solver: Named[Solver], recovery: Recovery, first: float | None = None
+) -> Result:
+    stages = (solver, recovery.unfolder, recovery.refiner)
+    check_stages(capture._origin.gives, capture._context, *stages)
+
+    def recover(channel: int, span: Span) -> Piece:
+        block = capture._block(channel, span.start, span.stop)
+        return recovery.run(checked_estimate(solver, solver.stage.solve(block), len(block)), span)
+
+    overlap = overlap_for((named.stage for named in stages), capture._context)
+    output = Output(
+        capture._context, capture._source_samples, capture.channels, capture._oversample
+    )
+    return output.assemble(recover, spans(capture.samples, overlap), first, capture.findings)
+
+
+def unfold_samples(
+    y: Floats, context: Context, recovery: Recovery, first: float | None = None
+) -> Result:
+    """Unfold multi-bit modulo samples, given as samples × channels."""
+    stages = (recovery.unfolder, recovery.refiner)
+    check_stages({"folded"}, context, *stages)
+
+    def recover(channel: int, span: Span) -> Piece:
+        values = np.array(y[span.start : span.stop, channel])
+        estimate = Estimate(
+            context=replace(context, channel=channel, start=span.start),
+            values=values,
+            folded=True,
+            variance=None if context.noise is None else np.full(len(values), context.noise**2),
+        )
+        return recovery.run(estimate, span)
+
+    overlap = overlap_for((named.stage for named in stages), context)
+    return Output(context, *y.shape).assemble(recover, spans(len(y), overlap), first)
+
+
+@dataclass(frozen=True)
+class Output:
+    """The record to be returned: every `step`-th sample, `length` of them."""
+
+    context: Context
+    length: int
+    channels: int
+    step: int = 1
+
+    def assemble(
+        self,
+        recover: Callable[[int, Span], Piece],
+        cuts: list[Span],
+        first: float | None,
+        known: Iterable[Finding] = (),
+    ) -> Result:
+        lam, findings = self.context.lam, list(known)
+        samples, folded = np.empty((2, self.length, self.channels))
+        for channel in range(self.channels):
+            for piece in stitched((recover(channel, span) for span in cuts), lam):
+                span = piece.span
+                rows = np.arange(-(-span.keep_from // self.step), -(-span.keep_to // self.step))
+                rows = rows[rows < self.length]
+                samples[rows, channel] = piece.refined[rows * self.step - span.start]
+                folded[rows, channel] = piece.folded[rows * self.step - span.start]
+                findings += placed(piece.findings, span, channel)
+            if lam is not None:
+                samples[:, channel] += lost_offset(samples[:, channel], lam, first)
+        return Result(
+            samples=samples[:, 0] if self.channels == 1 else samples,
+            folded=folded[:, 0] if self.channels == 1 else folded,
+            rate=self.context.rate / self.step,
+            lam=lam,
+            findings=merged(decimated(findings, self.step, self.length)),
+        )
+
+
+def stitched(pieces: Iterable[Piece], lam: float | None) -> Iterator[Piece]:
+    """Carry the fold count from each block into the next."""
+    previous = None
+    for piece in pieces:
+        previous = piece if previous is None or lam is None else _aligned(piece, previous, lam)
+        yield previous
+
+
+def _aligned(piece: Piece, previous: Piece, lam: float) -> Piece:
+    # Near its own ends a block is least sure, so only the overlap's middle half votes.
+    seam = piece.span.keep_from
+    reach = (seam - piece.span.start) // 2
+    shared = np.arange(seam - reach, seam + reach)
+    gap = (
+        previous.unfolded[shared - previous.span.start] - piece.unfolded[shared - piece.span.start]
+    )
+    folds = np.round(gap / (2 * lam))
+    agreed = np.sort(folds)[len(folds) // 2]
+    disputed = np.zeros(len(piece.unfolded), dtype=bool)
+    disputed[piece.span.kept.start :][:reach] = (folds != agreed).any()
+    return replace(
+        piece,
+        unfolded=piece.unfolded + 2 * lam * agreed,
+        refined=piece.refined + 2 * lam * agreed,
+        findings=piece.findings + findings_where(disputed, "two blocks disagree on the folds"),
+    )

@@ -1,0 +1,100 @@
+"""The demo: one signal through the paper's method, the default one and a plain one-bit ADC."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uno_framework import api
+from uno_framework.core.metrics import decibels, residual, score
+from uno_framework.core.types import Floats, Result
+from uno_framework.experiments.signals import PAPER_OVERSAMPLING, paper_signal
+from uno_framework.io.recording import Recording
+
+BITS = 400
+# Algorithm 1 needs Theorem 1's rate, 2πe ≈ 17.1 times the Nyquist rate.
+OVERSAMPLE = 20
+LONGEST = 6000  # source samples; Kaczmarz draws some 70,000 rows for each
+
+WAYS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "UNO, default": ({}, {}),
+    "UNO, as in the paper": (
+        {"thresholds": "gaussian"},
+        {"solver": "rka", "unfolder": "differences", "refiner": "none"},
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    x: Floats
+    rate: float
+    sampling: dict[str, Any]
+    start: int = 0
+    notices: tuple[str, ...] = ()
+
+    @property
+    def lam(self) -> float:
+        return float(np.abs(self.x).max()) / api.PEAK_OVER_LAMBDA or 1.0
+
+    @property
+    def title(self) -> str:
+        return (
+            f"A signal of peak {np.abs(self.x).max():.3g} through an ADC range of "
+            f"±{self.lam:.3g}, with {BITS} comparators"
+        )
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    result: Result
+    error: Floats
+    nmse_db: float
+    rms_over_lambda: float
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "nmse_db": self.nmse_db if math.isfinite(self.nmse_db) else None,
+            "rms_over_lambda": self.rms_over_lambda,
+            "reliable": self.result.reliable,
+        }
+
+
+def paper_case() -> Case:
+    x = paper_signal(np.random.default_rng(0), amplitude=20)
+    return Case(x, PAPER_OVERSAMPLING, {"bandwidth": 0.5})
+
+
+def own_case(recording: Recording) -> Case:
+    """The loudest stretch of the loudest channel."""
+    table = recording.samples.reshape(len(recording.samples), -1)
+    peak, channel = np.unravel_index(np.abs(table).argmax(), table.shape)
+    start = int(np.clip(peak - LONGEST // 2, 0, max(len(table) - LONGEST, 0)))
+    x, notices = table[start : start + LONGEST, channel], recording.notices
+    if x.size < table.size:
+        notices += (
+            f"the demo uses samples {start}-{start + len(x) - 1} of channel {channel}, the "
+            "loudest part; `uno encode` and `uno decode` take the whole file",
+        )
+    return Case(x, recording.rate or 1.0, {"oversample": OVERSAMPLE}, start, notices)
+
+
+def run(case: Case) -> list[Run]:
+    common = {"rate": case.rate, "bits": BITS, **case.sampling}
+    results = {
+        name: api.decode(api.encode(case.x, lam=case.lam, **common, **sampler), **stages)
+        for name, (sampler, stages) in WAYS.items()
+    }
+    # A second run lets the plain ADC trade its resolution for range, as a designer would.
+    for name, full_scale in (("same range", case.lam), ("range of the signal", None)):
+        capture = api.encode(case.x, sampler="one-bit", full_scale=full_scale, **common)
+        results[f"plain one-bit, {name}"] = api.decode(capture)
+    runs = []
+    for name, result in results.items():
+        scored = score(result.samples, case.x, result.lam)
+        error = residual(result.samples, case.x, result.lam)
+        runs.append(Run(name, result, error, decibels(scored.nmse), scored.rms / case.lam))
+    return runs

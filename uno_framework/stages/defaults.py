@@ -1,0 +1,83 @@
+"""Choose the stages for a sampler or its capture."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from uno_framework.core.capture import Origin
+from uno_framework.core.checks import positive
+from uno_framework.core.contracts import Named
+from uno_framework.core.errors import UnoError
+from uno_framework.core.interfaces import Sampler, Solver
+from uno_framework.core.pipeline import Recovery
+from uno_framework.stages.options import parameters, python_name
+from uno_framework.stages.resolve import Choice, find, registry, resolve, split
+from uno_registry import HOME
+
+DEFAULT_SAMPLER = "uno"
+DEFAULT_UNFOLDER = "beam"
+NOTHING = "none"
+
+
+def choose_sampler(
+    choice: Choice | None, options: Mapping[str, Any]
+) -> tuple[Named[Sampler], float | None]:
+    """The sampler and its λ, if one is set. Any folding sampler takes λ, option or not."""
+    subject, own = split(choice, DEFAULT_SAMPLER)
+    given = {python_name(k): v for k, v in (*own.items(), *options.items()) if v is not None}
+    lam = positive("lambda", given.pop("lam")) if "lam" in given else None
+    if isinstance(subject, str):
+        factory = find("sampler", subject)[1]
+    else:
+        factory = subject if isinstance(subject, type) else type(subject)
+    if lam is not None and "lam" in parameters(factory):
+        given["lam"] = lam
+    sampler = resolve("sampler", subject, options=given)
+    if "folded" in sampler.gives:
+        return sampler, getattr(sampler.stage, "lam", None) if lam is None else lam
+    if lam is not None:
+        raise UnoError(f"{sampler} does not fold, so it takes no lambda; set its full_scale")
+    return sampler, None
+
+
+def choose_decoder(
+    origin: Origin, solver: Choice | None, unfolder: Choice | None, refiner: Choice | None
+) -> tuple[Named[Solver], Recovery]:
+    """The given stages, and the sampler's own for those left out."""
+    choices = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
+    defaults = {"unfolder": DEFAULT_UNFOLDER if "folded" in origin.gives else NOTHING}
+    defaults |= {"refiner": NOTHING, **origin.stages}
+    if any(split(choice)[0] is None for choice in choices.values()):
+        # Today's sampler may know better stages than the one that made the capture did.
+        factory = _installed_sampler(origin)
+        named = {kind: getattr(factory, kind, None) for kind in choices}
+        defaults |= {kind: name for kind, name in named.items() if isinstance(name, str)}
+    stages = {
+        kind: resolve(kind, choice, _qualified(kind, defaults.get(kind), origin))
+        for kind, choice in choices.items()
+    }
+    return stages["solver"], Recovery(stages["unfolder"], stages["refiner"])
+
+
+def _installed_sampler(origin: Origin) -> object:
+    if origin.distribution is None:
+        return None
+    if not _offers(origin.distribution, "sampler", origin.name):
+        raise UnoError(
+            f"the capture was made by the sampler {origin.name!r}, which is not installed; "
+            f"install or upgrade the package {origin.distribution}"
+        )
+    return find("sampler", f"{origin.distribution}:{origin.name}")[1]
+
+
+def _qualified(kind: str, name: str | None, origin: Origin) -> str | None:
+    """A sampler that names a stage of its own package means that one, whoever else has the name."""
+    if name is None or origin.distribution in (None, HOME):
+        return name
+    return f"{origin.distribution}:{name}" if _offers(origin.distribution, kind, name) else name
+
+
+def _offers(distribution: str | None, kind: str, name: str) -> bool:
+    return any(
+        (entry.distribution, entry.kind, entry.name) == (distribution, kind, name)
+        for entry in registry().entries
+    )

@@ -1,0 +1,76 @@
+"""Describe the installed components from their own signatures and docstrings."""
+
+import inspect
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from uno_framework.stages.options import parameters, user_name
+from uno_framework.stages.resolve import registry
+from uno_registry import KINDS, Broken, Entry, RegistryError
+
+
+@dataclass(frozen=True)
+class Description:
+    """`select` is what a user types to get the component; `reason` is why it is unavailable."""
+
+    kind: str
+    name: str
+    select: str
+    distribution: str
+    version: str
+    available: bool
+    reason: str | None
+    summary: str
+    options: dict[str, Any]
+
+    def details(self) -> str:
+        options = ", ".join(
+            f"{name}={value if isinstance(value, str) else json.dumps(value)}"
+            for name, value in self.options.items()
+        )
+        lines = [
+            self.summary,
+            options and f"  {options}",
+            self.reason and f"  unavailable: {self.reason}",
+        ]
+        return "\n".join(line for line in lines if line)
+
+
+def installed() -> tuple[list[Description], list[Broken]]:
+    components, broken = [], list(registry().broken)
+    for entry in sorted(registry().entries, key=lambda entry: KINDS.index(entry.kind)):
+        try:
+            components.append(_describe(entry))
+        except RegistryError as error:
+            broken.append(Broken(entry.name, entry.distribution, str(error)))
+    return components, broken
+
+
+def _describe(entry: Entry) -> Description:
+    reason = entry.why_unavailable()
+    can_load = reason is None or not isinstance(entry.component.factory, str)
+    factory = entry.load() if can_load else None
+    text = (inspect.getdoc(factory) or "") if factory else ""
+    return Description(
+        kind=entry.kind,
+        name=entry.name,
+        select=registry().shortest_name(entry),
+        distribution=entry.distribution,
+        version=entry.version,
+        available=reason is None,
+        reason=reason,
+        summary=" ".join(text.partition("\n\n")[0].split()),
+        options={user_name(name): _shown(p) for name, p in parameters(factory).items()}
+        if factory
+        else {},
+    )
+
+
+def _shown(parameter: inspect.Parameter) -> Any:
+    if parameter.default is parameter.empty:
+        return "(required)"
+    try:
+        return json.loads(json.dumps(parameter.default, allow_nan=False))
+    except (TypeError, ValueError):
+        return repr(parameter.default)

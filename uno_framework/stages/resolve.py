@@ -1,0 +1,105 @@
+"""Find a stage by its name, and build it with its options."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from uno_framework.core.contracts import Named
+from uno_framework.core.errors import UnoError
+from uno_framework.core.interfaces import METHODS
+from uno_framework.stages.options import checked_options
+from uno_registry import Entry, Registry, RegistryError, discover
+
+Choice = str | Mapping[str, Any] | object
+"""A name, a mapping of options with an optional ``"name"``, or the stage itself."""
+
+
+@cache
+def registry() -> Registry:
+    return Registry(*discover())
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    try:
+        yield
+    except RegistryError as error:
+        raise UnoError(str(error)) from error
+
+
+def create(kind: str, name: str, /, **options: Any) -> Any:
+    """Build the installed component `name`, which may be ``"distribution:name"``.
+
+    Args:
+        kind: sampler, solver, unfolder, refiner, step or denoiser.
+        name: As listed by ``uno plugins list``.
+        **options: The component's options.
+    """
+    return resolve(kind, name, options=options).stage
+
+
+def find(kind: str, name: str) -> tuple[Entry, Callable[..., Any]]:
+    """An installed, usable component and its factory."""
+    with _as_bad_input():
+        entry = registry().find(kind, name)
+        if reason := entry.why_unavailable():
+            raise UnoError(f"{kind} {name!r} {reason}")
+        return entry, entry.load()
+
+
+def split(choice: Choice | None, default: str | None = None) -> tuple[Any, dict[str, Any]]:
+    """A choice's name or object, and its options."""
+    if isinstance(choice, Mapping):
+        options = dict(choice)
+        name = options.pop("name", None)
+        return default if name is None else name, options
+    return default if choice is None else choice, {}
+
+
+def resolve(
+    kind: str,
+    choice: Choice | None,
+    default: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Named[Any]:
+    subject, own = split(choice, default)
+    own |= options or {}
+    if subject is None:
+        raise UnoError(f"this capture's sampler suggests no {kind}; name one")
+    if isinstance(subject, str):
+        entry, factory = find(kind, subject)
+        stage = _build(f"{kind} {subject!r}", factory, own)
+        return _checked(Named(kind, entry.name, stage, entry.distribution))
+    name = getattr(subject, "__name__", type(subject).__name__)
+    if isinstance(subject, type):
+        subject = _build(f"{kind} {name!r}", subject, own)
+    elif own:
+        subject = _with_options(f"{kind} {name!r}", subject, own)
+    for entry in registry().entries:
+        if entry.kind == kind and entry.component.factory is type(subject):
+            return _checked(Named(kind, entry.name, subject, entry.distribution))
+    return _checked(Named(kind, name, subject))
+
+
+def _build(owner: str, factory: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    checked = checked_options(owner, factory, options)
+    try:
+        return factory(**checked)
+    except (TypeError, ValueError) as error:
+        raise UnoError(f"{owner}: {error}") from error
+
+
+def _with_options(owner: str, stage: Any, options: Mapping[str, Any]) -> Any:
+    if not dataclasses.is_dataclass(stage):
+        raise UnoError(f"{owner} is already built; set {', '.join(options)} when you make it")
+    current = {f.name: getattr(stage, f.name) for f in dataclasses.fields(stage) if f.init}
+    return _build(owner, type(stage), current | dict(options))
+
+
+def _checked(named: Named[Any]) -> Named[Any]:
+    method = METHODS[named.kind]
+    if not callable(getattr(named.stage, method, None)):
+        raise UnoError(f"{named} has no method {method}(); give a {named.kind} or the name of one")
+    return named
