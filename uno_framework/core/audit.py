@@ -75,7 +75,8 @@ def _misses(x: Floats, taps: Floats) -> Floats:
 def _drifts(x: Floats) -> bool:
     """Whether whole folds along a polynomial, which prediction cannot see, dominate `x`."""
     for degree in range(1, min(9, len(x) // 2)):
-        mean_difference = np.diff(x, degree).mean()
-        if abs(mean_difference) > 1:
+        position = np.linspace(0, 1, len(x) - degree + 2)[1:-1]
+        weights = (position * (1 - position)) ** degree  # those of a least-squares polynomial
+        if abs(np.average(np.diff(x, degree), weights=weights)) > 1:
             return True
     return False

@@ -88,8 +88,8 @@ def run(case: Case) -> list[Run]:
         name: api.decode(api.encode(case.x, lam=case.lam, **common, **sampler), **stages)
         for name, (sampler, stages) in WAYS.items()
     }
-    # A second run lets the plain ADC trade its resolution for range, as a designer would.
-    for name, full_scale in (("same range", case.lam), ("range of the signal", None)):
+    # The second run lets the plain ADC trade its resolution for range, as a designer would.
+    for name, full_scale in (("same range", case.lam), ("20x the range", None)):
         capture = api.encode(case.x, sampler="one-bit", full_scale=full_scale, **common)
         results[f"plain one-bit, {name}"] = api.decode(capture)
     runs = []

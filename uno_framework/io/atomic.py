@@ -1,10 +1,12 @@
 """Write a file whole or not at all."""
 
+import io
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from uno_framework.core.errors import UnoError
 
@@ -38,6 +40,41 @@ def replacing(path: Path) -> Iterator[Path]:
         raise _cannot_write(path, error) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+class DeferringFile(io.FileIO):
+    """A file that keeps a failed write to itself, for C libraries that crash on one or lose it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while len(rest) and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return size or 0
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+
+@contextmanager
+def deferring_errors(path: Path) -> Iterator[DeferringFile]:
+    with DeferringFile(path, "w+") as file:
+        try:
+            yield file
+        finally:
+            file.check()
 
 
 def _cannot_write(path: Path, error: OSError) -> UnoError:

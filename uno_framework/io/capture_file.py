@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from uno_framework.core.capture import Capture
 from uno_framework.core.errors import UnoError
-from uno_framework.io.atomic import check_writable, replacing
+from uno_framework.io.atomic import check_writable, deferring_errors, replacing
 from uno_framework.io.capture_header import Header, describe
 
 FORMAT = "uno-capture"
@@ -36,10 +36,9 @@ def check_capture_output(path: Path) -> None:
 
 def write_capture(capture: Capture, path: Path) -> None:
     check_capture_output(path)
-    # Through a Python file, so that a full disk is an OSError and not a crash at exit.
     with (
         replacing(path) as scratch,
-        scratch.open("wb+") as stream,
+        deferring_errors(scratch) as stream,
         h5py.File(stream, "w", libver=LAYOUT) as file,
     ):
         arrays = _write_group(file.create_group("arrays"), capture._arrays)

@@ -62,7 +62,10 @@ def read_npz(file: BinaryIO, column: str | None, rate: float | None) -> Recordin
 
 def write_npy(file: BinaryIO, samples: Floats, rate: float) -> tuple[str, ...]:
     """Write the samples; the format has no place for the rate."""
-    np.save(file, samples, allow_pickle=False)
+    # Not numpy.save, which misses a full disk when it flushes.
+    samples = np.ascontiguousarray(samples)
+    npy_format.write_array_header_1_0(file, npy_format.header_data_from_array_1_0(samples))
+    file.write(samples.data)
     return ()
 
 

@@ -10,6 +10,7 @@ from uno_plugins.refiners.basis import Basis, band_basis, density
 
 WIDER = (1.08, 1.2, 1.4, 1.7, 2.1, 2.7, 3.5, 4.5, 6)
 LEAST_REDUNDANCY = 1.2  # samples per kernel; below it a fit gains nothing
+EVIDENCE_TO_WIDEN = 12.0  # twice the log of the odds
 WINDOW = 64
 POWER_INTERVALS = 6
 MISFIT = 5.0  # times the expected squared residual
@@ -83,5 +84,7 @@ def _fit(values: Floats, variance: Floats, oversampling: float, widening: float)
         residual=residual,
         excess=(level - expected) / float(np.mean(1 / spread)) if is_excess else 0.0,
         misfit=widened(misfit, window) if misfit.any() else misfit,
-        score=float(np.mean(np.log(local + expected / 4))) + 0.5 * (1 - freedom),
+        score=float(np.mean(np.log(local + expected / 4)))
+        + 0.5 * (1 - freedom)
+        + (widening > 1) * EVIDENCE_TO_WIDEN / len(values),
     )

@@ -29,7 +29,7 @@ def refine(estimate: Estimate) -> Outcome:
     band = fit_band(values, variance, context.oversampling)
     if band is None:
         return Outcome(values=estimate.values.copy())
-    if band.excess > MOST_NOISE:
+    if band.excess > max(MOST_NOISE, 10 * variance.mean()):
         reason = "much of the signal lies outside the stated band; it is left unrefined"
         return Outcome(values=estimate.values.copy(), findings=(_notice(reason, len(values)),))
 
@@ -54,7 +54,7 @@ def _findings(
     if band.widening > 1:
         reason = f"the signal is wider than stated; refined with {band.widening:g} times the band"
         findings += (_notice(reason, len(residual)),)
-    if band.excess > variance.mean() / 4 and (estimate.variance is not None):
+    if band.excess > variance.mean() and estimate.variance is not None:
         reason = "the samples hold noise outside the band, which was filtered out"
         findings += (_notice(reason, len(residual)),)
     if estimate.context.lam is not None:

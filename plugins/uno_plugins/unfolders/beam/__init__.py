@@ -2,13 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from uno_framework import Estimate, Outcome
 from uno_plugins.common import check_range
-from uno_plugins.unfolders.unwrap import in_periods, unwrap_counts
-
-GENTLE_STEP = 0.25  # periods
+from uno_plugins.unfolders.unwrap import in_periods
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,18 +23,13 @@ class Beam:
         check_range("width", self.width, 1, 4096)
 
     def unfold(self, estimate: Estimate) -> Outcome:
-        assert estimate.context.lam is not None
-        y = in_periods(estimate)
-        steps = np.diff(y)
-        if (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
-            return Outcome(values=unwrap_counts(y))
-
         from uno_plugins.unfolders.beam.strategy import unfold_block
 
-        variance = estimate.variance
+        lam, variance = estimate.context.lam, estimate.variance
+        assert lam is not None
         return unfold_block(
-            y,
-            None if variance is None else variance / (2 * estimate.context.lam) ** 2,
+            in_periods(estimate),
+            None if variance is None else variance / (2 * lam) ** 2,
             estimate.context.oversampling,
             self.width,
         )

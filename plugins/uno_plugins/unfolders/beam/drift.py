@@ -32,17 +32,24 @@ def _summed(differences: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(differences)))
 
 
-def relocked(y: Floats, bends: Floats, doubted: Flags) -> Floats:
-    """Counts in which a wrong fold among the doubted samples does not tilt all that follow."""
+def relocked(y: Floats, bends: Floats, doubted: Flags, lost: Flags) -> Floats:
+    """Counts in which a wrong fold among the doubted samples does not tilt all that follow.
+
+    Lost samples are left folded, since a path through noise wanders without bound.
+    """
     counts = counts_from(y, bends)
-    for start, stop in sorted(runs(doubted) + runs(~doubted)):
-        part, tilt = slice(start, stop), np.zeros(stop - start)
-        if stop - start >= LEAST_STRETCH:
+    for start, stop in sorted(runs(lost) + runs(doubted & ~lost) + runs(~doubted)):
+        part = slice(start, stop)
+        rise = counts[part] - counts[start]
+        tilt = rise if lost[start] else np.zeros(stop - start)
+        if stop - start >= LEAST_STRETCH and not lost[start]:
             alone = counts_from(y[part], bends[start : stop - 2])
-            if 10 * np.var(y[part] + alone) < np.var(y[part] + counts[part]):
-                tilt = counts[part] - counts[start] - alone
-        counts[part] -= tilt
-        counts[stop:] -= tilt[-1]
+            if 10 * np.var(y[part] + alone) < np.var(y[part] + rise):
+                tilt = rise - alone
+        if tilt.any():
+            counts[start:] -= counts[start] - counts[max(start - 1, 0)]
+            counts[part] -= tilt
+            counts[stop:] -= tilt[-1]
     return counts
 
 

@@ -157,7 +157,9 @@ def _extend(
         bends[k], leads[k], node = decisions[node], node_leads[node], parents[node]
     bends[:order] = starts[node]
     for rival in ranking[1:]:
-        if abs(marks[rival, 2] - marks[ranking[0], 2]) > 1:  # more than its last sample differs
+        # A rival that never agrees is a parabola of folds; one a single fold off, a stray sample.
+        agrees = np.count_nonzero(pasts[rows[rival]] == pasts[rows[ranking[0]]]) > 2
+        if agrees and abs(marks[rival, 2] - marks[ranking[0], 2]) > 1:
             leads[-1] = min(leads[-1], costs[rival] - costs[ranking[0]])
     return bends, leads, costs[ranking[0]]
 

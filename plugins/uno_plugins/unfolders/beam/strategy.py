@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uno_framework import Finding, Outcome, findings_where
-from uno_plugins.common import Floats
+from uno_framework import Outcome, findings_where
+from uno_plugins.common import Flags, Floats
 from uno_plugins.unfolders.beam import verdict
 from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
 from uno_plugins.unfolders.beam.model import Model, flat_band, memory
@@ -15,36 +15,52 @@ from uno_plugins.unfolders.unwrap import unwrap_counts
 
 # How far behind the best path a rival may always fall, in squared periods.
 QUICK_MARGIN, THOROUGH_MARGIN = 0.3, 1.2
+GENTLE_STEP = 0.25  # where no step is larger, there is nothing to search for
 PROBE = 768
 DECADES = (2, 4, 6, 8, 10, 12, 14, 17)
 WIDER = (1.15, 1.4, 2, 2.8, 4)
 BLIND_OVERSAMPLING = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
 USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods
-GOOD_RMS = 0.17
 
 
 def unfold_block(
     y: Floats, variance: Floats | None, oversampling: float | None, width: int
 ) -> Outcome:
-    if len(y) < 4:
-        short = Finding(reason=verdict.NOISY, start=0, stop=len(y))
-        return Outcome(values=unwrap_counts(y), findings=(short,))
-    block = _Block(np.diff(y, 2), oversampling, width)
-    noise = USUAL_NOISE if variance is None else max(float(variance.mean()), 1e-14)
-    guess = block.model(oversampling or 8, round(np.log10(USUAL_POWER / noise)))
-    path = search(block.z, guess, width, QUICK_MARGIN)
+    steps = np.diff(y)
+    doubts: dict[str, Flags] = {}
+    if (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
+        counts = unwrap_counts(y).astype(np.float64)
+    elif len(y) < 4:
+        counts, doubts = unwrap_counts(y).astype(np.float64), {verdict.SHORT: np.ones(len(y), bool)}
+    else:
+        counts, doubts = _searched(y, variance, _Block(np.diff(steps), oversampling, width))
+    if (oversampling or np.inf) >= verdict.LEAST_OVERSAMPLING_FOR_BREAKS:
+        doubts[verdict.JUMP] = doubts.get(verdict.JUMP, False) | verdict.breaks(
+            y + counts, variance
+        )
+    findings = (f for reason, mask in doubts.items() for f in findings_where(mask, reason))
+    return Outcome(values=counts, findings=tuple(findings))
 
+
+def _searched(
+    y: Floats, variance: Floats | None, block: "_Block"
+) -> tuple[Floats, dict[str, Flags]]:
+    noise = USUAL_NOISE if variance is None else max(float(variance.mean()), 1e-14)
+    guess = block.model(block.oversampling or 8, round(np.log10(USUAL_POWER / noise)))
+    path = search(block.z, guess, block.width, QUICK_MARGIN)
     doubts = {}
     if not verdict.is_clear(path):
-        path = search_both_ways(block.z, block.best_path(path), width, THOROUGH_MARGIN)
+        path = search_both_ways(block.z, block.best_path(path), block.width, THOROUGH_MARGIN)
         masks = verdict.doubts(path, variance)
         doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
     doubted = np.any([*doubts.values()], axis=0)
-    counts = relocked(y, path.bends, doubted) if doubted.any() else counts_from(y, path.bends)
-    if not doubted.any() and slope_lead(y + counts, path.model.oversampling) < verdict.LEAST_LEAD:
-        doubts["the record is too short to settle the signal's slope"] = np.ones(len(y), dtype=bool)
-    findings = (f for reason, mask in doubts.items() for f in findings_where(mask, reason))
-    return Outcome(values=counts, findings=tuple(findings))
+    if doubted.any():
+        lost = np.pad(verdict.lost(path), 1, mode="edge")
+        return relocked(y, path.bends, doubted | lost, lost), doubts
+    counts = counts_from(y, path.bends)
+    if slope_lead(y + counts, path.model.oversampling) < 2 * verdict.LEAST_LEAD:
+        doubts[verdict.SHORT] = np.ones(len(y), dtype=bool)
+    return counts, doubts
 
 
 @dataclass(frozen=True)
@@ -83,7 +99,7 @@ class _Block:
 
         stated = [self.oversampling] if self.oversampling else BLIND_OVERSAMPLING
         best = likeliest(self._grid(stated, DECADES))
-        if self.oversampling and best.rms > GOOD_RMS:
+        if self.oversampling and best.rms > verdict.CLEAR_RMS:
             wider = (max(self.oversampling / factor, 1.0) for factor in WIDER)
             best = likeliest(self._grid(dict.fromkeys(wider), DECADES[:-2]), best)
         for step in (1, 0.5):

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# FILE reaches the shell as a variable, never as text, so any file name is safe.
+override FILE := $(value FILE)
+export FILE
+
+.PHONY: demo test lint clean
+
+demo: .venv/.base
+	@$(BIN)/uno demo -o uno-demo $${FILE:+--} $${FILE:+"$$FILE"}
+
+test: .venv/.test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+clean:
+	rm -rf .venv uno-demo
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+.venv/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[test]'
+	@touch $@ .venv/.base
+
+.venv/.lint: .venv/.test
+	$(BIN)/python -m pip install --quiet -e '.[lint]'
+	@touch $@

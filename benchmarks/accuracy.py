@@ -1,0 +1,100 @@
+"""Measure the figures in docs/accuracy.md: `python benchmarks/accuracy.py [SECTION...]`."""
+
+import itertools
+import sys
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import uno_framework as uno
+from uno_framework.core.metrics import decibels, score
+from uno_framework.core.types import Floats
+from uno_framework.experiments.signals import PAPER_OVERSAMPLING, band_noise, paper_signal
+
+Signal = Callable[[np.random.Generator], Floats]
+PAPERS_WAY = {"solver": "rka", "unfolder": "differences", "refiner": "none"}
+
+
+def measure(
+    signal: Signal, oversampling: float, trials: int, stages: dict[str, str], **options: Any
+) -> str:
+    scores = []
+    for seed in range(trials):
+        x = signal(np.random.default_rng(seed))
+        capture = uno.encode(x, rate=oversampling, bandwidth=0.5, seed=seed, **options)
+        scores.append(score(uno.decode(capture, **stages).samples, x, capture.lam))
+    failed = sum(each.failed for each in scores)
+    return f"{decibels(np.mean([each.nmse for each in scores])):.1f} dB ({failed} failed)"
+
+
+def paper() -> None:
+    rows = [
+        (0.2, 8),
+        (0.5, 8),
+        (1, 8),
+        (0.5, 10),
+        (0.5, 15),
+        (0.5, 20),
+        (1, 20),
+        (1, 50),
+        (1, 1000),
+    ]
+    for lam, peak in rows:
+        cells = [
+            measure(
+                lambda random, peak=peak: paper_signal(random, peak),
+                PAPER_OVERSAMPLING,
+                100,
+                stages,
+                lam=lam,
+                bits=400,
+                thresholds=law,
+            )
+            for law, stages in (("gaussian", PAPERS_WAY), ("gaussian", {}), ("stratified", {}))
+        ]
+        print(lam, peak, *cells, sep=" | ", flush=True)
+
+
+def noise() -> None:
+    for bits, ratio in (4, 32), (16, 8), (32, 4):
+        cells = [
+            measure(
+                lambda random, ratio=ratio: band_noise(random, 20, 1024, ratio),
+                ratio,
+                20,
+                {},
+                lam=1,
+                bits=bits,
+                thresholds=law,
+            )
+            for law in ("stratified", "uniform")
+        ]
+        print(bits, ratio, *cells, sep=" | ", flush=True)
+
+
+def verdict() -> None:
+    laws = ("stratified", "uniform", "gaussian")
+    in_band = itertools.product(laws, (1, 2, 4, 8, 16, 64), (2, 3, 4, 8, 16, 32), [1], range(6))
+    too_wide = itertools.product(laws[:1], (4, 16, 64), (4, 8, 16), (1.1, 1.5, 2, 3, 4), range(4))
+    counts: Counter[tuple[str, str, str]] = Counter()
+    for seed, (law, bits, ratio, widening, _) in enumerate([*in_band, *too_wide]):
+        x = band_noise(np.random.default_rng(seed), 20, 1024, ratio / widening)
+        result = uno.decode(
+            uno.encode(x, rate=ratio, bandwidth=0.5, lam=1, bits=bits, thresholds=law, seed=seed)
+        )
+        counts[
+            "in band" if widening == 1 else "too wide",
+            "failed" if score(result.samples, x, 1).failed else "good",
+            "reliable" if result.reliable else "not reliable",
+        ] += 1
+    for case, count in sorted(counts.items()):
+        print(*case, count, sep=" | ")
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (paper, noise, verdict)}
+    for name in sys.argv[1:] or sections:
+        print(f"## {name}")
+        sections[name]()

@@ -1,0 +1,106 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import toeplitz
+
+import uno_framework as uno
+from support import error, failed, noise_case, round_trip
+from uno_plugins.unfolders.beam.model import flat_band
+from uno_plugins.unfolders.beam.verdict import SHORT
+
+
+def covariance_of_second_differences(oversampling, decades, size):
+    samples = 10.0**decades * toeplitz(np.sinc(np.arange(size + 2) / oversampling))
+    difference = np.diff(np.eye(size + 2), 2, axis=0)
+    return difference @ (samples + np.eye(size + 2)) @ difference.T
+
+
+def test_the_predictor_solves_the_normal_equations():
+    covariance = covariance_of_second_differences(4, 3, 21)
+    expected = np.linalg.solve(covariance[:-1, :-1], covariance[-1, :-1])
+    np.testing.assert_allclose(flat_band(4, 3, 20).taps, expected, atol=1e-7)
+
+
+@given(st.integers(0, 999))
+def test_the_start_is_the_closest_vector(seed):
+    z = np.random.default_rng(seed).uniform(-0.5, 0.5, 4)
+    precision = np.linalg.inv(covariance_of_second_differences(4, 3, 4))
+    candidates = z + np.array([*itertools.product(range(-6, 7), repeat=4)])
+    best = candidates[np.argmin(np.einsum("ki,ij,kj->k", candidates, precision, candidates))]
+    np.testing.assert_allclose(z + flat_band(4, 3, 4).lattice.nearest(z, 64, 9.0)[0][0], best)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize(
+    ("oversampling", "peak", "noise"),
+    [
+        (2, 20, 0.001),
+        (3, 20, 0.03),
+        (8, 20, 0.12),
+        (8, 1500, 0.01),
+        (18, 1000, 0.02),
+        (50, 20, 0.2),
+    ],
+)
+def test_it_finds_every_fold(oversampling, peak, noise, stated):
+    for seed in range(2):
+        x = noise_case(seed, oversampling, peak)
+        x += np.random.default_rng(seed).normal(0, noise, len(x))
+        bandwidth = 0.5 if stated else None
+        result = uno.unfold(uno.fold(x, 1), lam=1, rate=oversampling, bandwidth=bandwidth)
+        assert np.abs(error(result.samples, x)).max() < 1e-6 and result.reliable
+
+
+def test_a_slope_that_the_record_cannot_settle_is_reported():
+    x = noise_case(0, 18, peak=1e5)
+    result = uno.unfold(uno.fold(x, 1), lam=1, rate=18, bandwidth=0.5)
+    assert np.abs(np.diff(result.samples - x, 2)).max() < 1e-6
+    assert [finding.reason for finding in result.findings] == [SHORT]
+
+
+def test_a_burst_of_noise_is_reported_and_the_search_locks_on_again():
+    x = noise_case(0, 8, samples=6000)
+    y = uno.fold(x, 1)
+    y[3000:3300] = np.random.default_rng(0).uniform(-1, 1, 300)
+    result = uno.unfold(y, lam=1, rate=8, bandwidth=0.5)
+    assert not result.reliable
+    assert all(finding.start > 2600 and finding.stop < 3700 for finding in result.findings)
+    for part in (slice(0, 2600), slice(3700, None)):
+        assert np.abs(error(result.samples[part], x[part])).max() < 1e-6
+
+
+@pytest.mark.parametrize("peak", [0.3, 20])
+@pytest.mark.parametrize("jump", [0.7, 2.4, 9.0])
+def test_a_jump_is_reported_where_it_is(jump, peak):
+    x = noise_case(1, 18, peak) + jump * (np.arange(1024) >= 600)
+    doubts = [finding for finding in round_trip(x, 18).findings if finding.unreliable]
+    assert any(finding.start <= 600 <= finding.stop for finding in doubts)
+
+
+def test_a_sawtooth_is_not_called_reliable():
+    assert not round_trip(np.arange(2000) / 10 % 2 - 1, 10, lam=0.15).reliable
+
+
+def test_pure_noise_is_not_unfolded_without_bound():
+    y = np.random.default_rng(0).uniform(-1, 1, 5000)
+    result = uno.unfold(y, lam=1, rate=8, bandwidth=0.5)
+    assert not result.reliable and np.abs(result.samples).max() < 100
+
+
+def test_the_verdict_is_right_from_easy_to_hopeless():
+    verdicts = []
+    for seed, (bits, oversampling, widening) in enumerate(
+        itertools.product([1, 2, 4, 16, 64], [2, 4, 8, 32], [1, 1, 4])
+    ):
+        x = noise_case(seed, max(oversampling / widening, 1))
+        result = round_trip(x, oversampling, bits=bits, seed=seed)
+        verdicts.append((failed(result.samples, x), result.reliable, widening))
+    wrong = [reliable for is_wrong, reliable, _ in verdicts if is_wrong]
+    right = [
+        reliable for is_wrong, reliable, widening in verdicts if not is_wrong and widening == 1
+    ]
+    assert len(wrong) >= 15 and not any(wrong)
+    assert len(right) >= 15 and right.count(False) <= 2

@@ -1,0 +1,55 @@
+"""What several test modules share."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+import uno_framework as uno
+from uno_framework.experiments.signals import band_noise
+
+
+def noise_case(seed, oversampling, peak=20, samples=1024):
+    return band_noise(np.random.default_rng(seed), peak, samples, oversampling)
+
+
+def round_trip(x, oversampling, *, lam=1.0, stages=None, **options):
+    capture = uno.encode(x, rate=oversampling, bandwidth=0.5, lam=lam, **options)
+    return uno.decode(capture, **(stages or {}))
+
+
+def error(recovered, x, lam=1.0):
+    """The error less its best multiple of 2λ."""
+    difference = recovered - x
+    return difference - 2 * lam * np.round(np.mean(difference, axis=0) / (2 * lam))
+
+
+def rms(recovered, x, lam=1.0):
+    return float(np.sqrt(np.mean(error(recovered, x, lam) ** 2)))
+
+
+def failed(recovered, x, lam=1.0):
+    return bool(np.mean(np.abs(error(recovered, x, lam)) > lam) > 0.005)
+
+
+def nmse_db(pairs, lam=1.0):
+    return 10 * np.log10(np.mean([rms(got, x, lam) ** 2 / np.mean(x**2) for got, x in pairs]))
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def refused(self, *words):
+        """Exit status 2 and one line on standard error, which holds all of `words`."""
+        assert self.status == 2, self
+        assert self.out == "" and self.err.count("\n") == 1, self
+        for word in words:
+            assert word in self.err, self
+        return True
