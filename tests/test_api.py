@@ -80,6 +80,8 @@ def test_bits_from_a_bench_with_repeating_thresholds(rows, low, tmp_path):
         (lambda: uno.encode(X, treshold="x"), "did you mean 'thresholds'"),
         (lambda: uno.encode(X, sampler="one-bit", lam=1), "does not fold"),
         (lambda: uno.encode(X, sampler=object()), "no method sample"),
+        (lambda: uno.decode(uno.encode(X), first=1e15), "rounding"),
+        (lambda: uno.Capture.from_bits([1], [500], lam=1, bandwidth=0.1), "units of lambda"),
         (lambda: uno.decode("c.h5"), "expected a Capture"),
         (lambda: uno.create("denoser", "tv"), "did you mean 'denoiser'"),
         (lambda: uno.Capture.from_bits([[2]], [[0]], lam=1, bandwidth=0.1), "row 0, column 0"),
@@ -102,3 +104,26 @@ def test_every_public_name_exists_and_importing_is_lazy():
     assert all(getattr(uno, name).__doc__ for name in uno.__all__)
     code = "import sys, uno_framework; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("frequency", "lam", "factor"), [(0.5, 0.01, 8), (0.5, 0.05, 4), (0.25, 0.02, 4)]
+)
+def test_a_round_tone_is_not_mistaken_for_a_small_one(frequency, lam, factor):
+    x = np.cos(2 * np.pi * frequency * np.arange(601))
+    result = uno.decode(uno.encode(x, lam=lam, oversample=factor))
+    assert rms(result.samples, x, lam) < 0.02 * lam and result.reliable
+
+
+def test_folds_are_never_trusted_without_oversampling():
+    assert not uno.decode(uno.encode(np.arange(600) > 300, oversample=1)).reliable
+
+
+@pytest.mark.parametrize(
+    ("stuck", "scale", "word"), [(True, 1, "changes"), (False, 1e-3, "too little")]
+)
+def test_a_faulty_bench_is_not_called_reliable(stuck, scale, word):
+    thresholds = np.linspace(-0.9, 0.9, 16)
+    bits = (uno.fold(noise_case(0, 8), 1)[:, None] >= thresholds) | stuck
+    result = uno.decode(uno.Capture.from_bits(bits, scale * thresholds, lam=1, bandwidth=1 / 16))
+    assert any(word in f.reason and f.unreliable for f in result.findings)

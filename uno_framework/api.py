@@ -96,9 +96,7 @@ def decode(
         UnoError: For bad input, or stages that cannot work together.
     """
     _check_capture(capture)
-    first = None if first is None else checks.finite("first", first)
-    if first is not None and capture.lam is None:
-        raise UnoError(f"the sampler {capture.sampler!r} does not fold, so leave out first")
+    first = checks.first_sample(first, capture.lam)
     stages = defaults.choose_decoder(capture._origin, solver, unfolder, refiner)
     return decode_capture(capture, *stages, first)
 
@@ -135,7 +133,7 @@ def unfold(
         resolve("unfolder", unfolder, defaults.DEFAULT_UNFOLDER),
         resolve("refiner", refiner, defaults.NOTHING),
     )
-    first = None if first is None else checks.finite("first", first)
+    first = checks.first_sample(first, lam)
     return unfold_samples(checks.channels("the signal", y), context, recovery, first)
 
 

@@ -32,7 +32,7 @@ def demo(
     case = (
         experiment.paper_case()
         if signal is None
-        else experiment.own_case(read_signal(signal, column))
+        else experiment.own_case(read_signal(signal.expanduser(), column))
     )
     make_folder(output)
     notes(case.notices)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from uno_framework.core.checks import checked_context, positive, real_array, whole
 from uno_framework.core.comparators import MAX_COMPARATORS, STORED
 from uno_framework.core.errors import UnoError
-from uno_framework.core.types import Block, Context, Finding
+from uno_framework.core.types import Block, Context, Finding, Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +140,23 @@ class Capture:
             _arrays=arrays,
             _constants={} if len(table) == samples else {"thresholds": table[None]},
             _source_samples=samples,
+            _findings=_bench_faults(ones, table, float(lam)),
         )
+
+
+def _bench_faults(ones: NDArray[np.bool_], thresholds: Floats, lam: float) -> tuple[Finding, ...]:
+    reach = f"the thresholds run from {thresholds.min():g} to {thresholds.max():g}"
+    if np.mean(np.abs(thresholds) <= lam) < 0.25:
+        raise UnoError(
+            f"{reach}, mostly outside ±{lam:g}; give them in the units of lambda, centred on zero"
+        )
+    if np.ptp(thresholds) < lam / 4:
+        reason = f"{reach}, too little of ±{lam:g} to follow the signal"
+    elif ones.all() or not ones.any():
+        reason = "no comparator ever changes"
+    else:
+        return ()
+    return (Finding(reason=reason, start=0, stop=len(ones), kind="bits"),)
 
 
 def _checked_bits(bits: ArrayLike) -> NDArray[np.bool_]:

@@ -11,6 +11,7 @@ from uno_framework.core.types import Context, Floats
 
 # Squares of values in this range, and their sums, neither overflow nor vanish.
 SMALLEST, LARGEST = 1e-100, 1e100
+MOST_FOLDS = 1e12  # beyond it, rounding swamps the folded value
 MAX_SEED = 2**64 - 1
 
 
@@ -42,6 +43,17 @@ def whole(name: str, value: object, least: int, most: int) -> int:
     if not least <= int(value) <= most:
         raise UnoError(f"{name} must be from {least:,} to {most:,}, not {value}")
     return int(value)
+
+
+def first_sample(first: object, lam: float | None) -> float | None:
+    if first is None:
+        return None
+    if lam is None:
+        raise UnoError("this signal was not folded, so no offset was lost; leave out first")
+    value = finite("first", first)
+    if abs(value) > MOST_FOLDS * lam:
+        raise UnoError(f"first is {value:g}, where a lambda of {lam:g} is lost in the rounding")
+    return value
 
 
 def checked_context(

@@ -11,7 +11,7 @@ from uno_framework.core.types import Finding
 
 
 def findings_where(
-    mask: ArrayLike, reason: str, *, unreliable: bool = True, gap: int = 32
+    mask: ArrayLike, reason: str, *, unreliable: bool = True, kind: str = "folds", gap: int = 32
 ) -> tuple[Finding, ...]:
     """A finding for each run of true values in `mask`, joining runs up to `gap` apart."""
     index = np.flatnonzero(mask)
@@ -20,7 +20,9 @@ def findings_where(
     breaks = np.flatnonzero(np.diff(index) > gap + 1)
     starts, lasts = index[np.r_[0, breaks + 1]], index[np.r_[breaks, -1]]
     return tuple(
-        Finding(reason=reason, start=int(start), stop=int(last) + 1, unreliable=unreliable)
+        Finding(
+            reason=reason, start=int(start), stop=int(last) + 1, unreliable=unreliable, kind=kind
+        )
         for start, last in zip(starts, lasts, strict=True)
     )
 

@@ -23,6 +23,8 @@ from uno_framework.core.interfaces import Refiner, Solver, Unfolder
 from uno_framework.core.modulo import lost_offset
 from uno_framework.core.types import Context, Estimate, Finding, Floats, Result
 
+LEAST_OVERSAMPLING = 1.25
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -57,6 +59,9 @@ class Recovery:
         shift = 2 * estimate.context.lam * (counts - np.round(counts.mean()))
         if "verdict" not in self.unfolder.gives:
             findings += audit_folds(estimate.values + shift, estimate.context)
+        if (estimate.context.oversampling or np.inf) < LEAST_OVERSAMPLING:
+            reason = "the signal is hardly oversampled, so nothing can vouch for the folds"
+            findings += (Finding(reason=reason, start=0, stop=len(counts)),)
         return replace(
             estimate,
             values=estimate.values + shift,
@@ -79,7 +84,15 @@ def decode_capture(
 
     def recover(channel: int, span: Span) -> Piece:
         block = capture._block(channel, span.start, span.stop)
-        return recovery.run(checked_estimate(solver, solver.stage.solve(block), len(block)), span)
+        estimate = checked_estimate(solver, solver.stage.solve(block), len(block))
+        piece = recovery.run(estimate, span)
+        if estimate.folded and capture._oversample > 1:
+            # Our own interpolator keeps to the band, so only wrong folds can leave it.
+            doubts = (
+                replace(f, unreliable=True) if f.kind == "band" else f for f in piece.findings
+            )
+            return replace(piece, findings=tuple(doubts))
+        return piece
 
     overlap = overlap_for((named.stage for named in stages), capture._context)
     output = Output(

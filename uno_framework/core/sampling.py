@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from uno_framework.core.blocks import Span, spans
 from uno_framework.core.capture import Capture, Origin
+from uno_framework.core.checks import MOST_FOLDS
 from uno_framework.core.contracts import Named
 from uno_framework.core.errors import UnoError
 from uno_framework.core.findings import merged, placed
@@ -20,7 +21,6 @@ from uno_framework.core.types import Block, Context, Finding, Floats
 # A shorter recording is sampled on into its mirror image: a few samples alone
 # cannot tell one slope from another that is 2λ a sample steeper.
 SHORTEST_SOURCE = 32
-MOST_FOLDS = 1e12
 STAGE_KINDS = ("solver", "unfolder", "refiner")
 
 
@@ -63,7 +63,7 @@ def sample_record(signal: Analogue, sampler: Named[Sampler], context: Context) -
         for span, x in signal.blocks(channel):
             here = replace(context, channel=channel, start=span.start, peak=peak)
             returned = sampler.stage.sample(x, here, state)
-            block, state = checked_block(sampler, returned, len(x), like=first)
+            block, state = checked_block(sampler, returned, here, len(x), like=first)
             first = block if first is None else first
             for name, array in block.arrays.items():
                 if name not in arrays:
@@ -97,11 +97,13 @@ def origin_of(sampler: Named[Sampler]) -> Origin:
 
 
 def checked_block(
-    sampler: Named[Sampler], returned: object, length: int, like: Block | None
+    sampler: Named[Sampler], returned: object, context: Context, length: int, like: Block | None
 ) -> tuple[Block, Any]:
     if not (isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[0], Block)):
         raise UnoError(f"{sampler} must return a pair: a Block and its state, which may be None")
     block: Block = returned[0]
+    if block.context != context:
+        raise UnoError(f"{sampler} changed its context; it must put what it chose in settings")
     for name, array in (*block.arrays.items(), *block.constants.items()):
         if not (isinstance(array, np.ndarray) and array.dtype.kind in "biuf" and array.size):
             raise UnoError(f"{sampler} returned {name!r}, which is not an array of real numbers")

@@ -47,12 +47,17 @@ class Finding:
 
     A stage counts samples from the start of the array that it was given and leaves
     ``channel`` alone; the core translates both.
+
+    Attributes:
+        reason: A sentence for people; its wording may change.
+        kind: A word for programs, such as ``"folds"``, ``"band"`` or ``"overload"``.
     """
 
     reason: str
     start: int
     stop: int
     unreliable: bool = True
+    kind: str = "folds"
     channel: int = 0
 
 

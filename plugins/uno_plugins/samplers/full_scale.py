@@ -16,4 +16,5 @@ def overload(x: Floats, full_scale: float) -> tuple[Finding, ...]:
     return findings_where(
         np.abs(x) > full_scale * (1 + 1e-9),
         f"overload: the signal left the converter's range of ±{full_scale:g}",
+        kind="overload",
     )

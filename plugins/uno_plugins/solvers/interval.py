@@ -27,5 +27,5 @@ class Interval:
             upper=upper,
             variance=(upper - lower) ** 2 / 12,
             block=block,
-            findings=findings_where(below > above, CONTRADICTION),
+            findings=findings_where(below > above, CONTRADICTION, kind="bits"),
         )

@@ -43,7 +43,8 @@ class Rka:
             box,
             values=values,
             variance=box.variance + (values - box.values) ** 2,
-            findings=box.findings + findings_where(unfinished, "Kaczmarz did not converge"),
+            findings=box.findings
+            + findings_where(unfinished, "Kaczmarz did not converge", kind="bits"),
         )
 
     def _project(self, signs: Floats, thresholds: Floats, seed: int) -> tuple[Floats, bool]:

@@ -21,7 +21,7 @@ FAR = 5.0  # deviations; a bound so far from the cavity's mean says nothing
 
 def posterior_mean(lower: Floats, upper: Floats, extra: Floats, band: BandFit) -> Floats:
     """`extra` is the variance of known noise on each sample, before it met the thresholds."""
-    variance = (upper - lower) ** 2 / 12
+    variance = np.maximum((upper - lower) ** 2 / 12, 1e-18)
     least_noise = 1e-5 * float(np.median(variance))
     noise = max(band.excess, least_noise)
     precision = 1 / (variance + noise + extra + np.median(variance) / 100)

@@ -49,14 +49,17 @@ def _findings(
     band: BandFit, residual: Floats, variance: Floats, estimate: Estimate
 ) -> tuple[Finding, ...]:
     findings = findings_where(
-        band.misfit, "the samples leave the band here; they are left unrefined", unreliable=False
+        band.misfit,
+        "the samples leave the band here; they are left unrefined",
+        unreliable=False,
+        kind="misfit",
     )
     if band.widening > 1:
         reason = f"the signal is wider than stated; refined with {band.widening:g} times the band"
         findings += (_notice(reason, len(residual)),)
     if band.excess > variance.mean() and estimate.variance is not None:
         reason = "the samples hold noise outside the band, which was filtered out"
-        findings += (_notice(reason, len(residual)),)
+        findings += (_notice(reason, len(residual), "noise"),)
     if estimate.context.lam is not None:
         is_large = band.misfit & (np.abs(residual) > FOLD_SIZED * estimate.context.lam)
         findings += findings_where(
@@ -65,5 +68,5 @@ def _findings(
     return findings
 
 
-def _notice(reason: str, length: int) -> Finding:
-    return Finding(reason=reason, start=0, stop=length, unreliable=False)
+def _notice(reason: str, length: int, kind: str = "band") -> Finding:
+    return Finding(reason=reason, start=0, stop=length, unreliable=False, kind=kind)

@@ -55,6 +55,13 @@ def relocked(y: Floats, bends: Floats, doubted: Flags, lost: Flags) -> Floats:
 
 def slope_lead(x: Floats, oversampling: float) -> float:
     """Twice the log of how much likelier `x` is than `x` tilted by one fold a sample."""
-    ramp = np.arange(len(x))
-    tilted = min(float(np.var(x + ramp)), float(np.var(x - ramp)))
-    return float(max(len(x) / oversampling, 2) * np.log(tilted / max(float(np.var(x)), 1e-30)))
+    if np.abs(np.diff(x)).max() < 0.5:
+        return np.inf  # no gentler reading exists
+    ramp = np.arange(len(x)) - (len(x) - 1) / 2
+    slope = float(ramp @ x / (ramp @ ramp))
+    rest = x - slope * ramp
+    spread, tilt = max(float(rest.var()), 1e-30), float(ramp.var())
+    # How many independent values the record holds, less two for its offset and slope.
+    swings = len(x) * min(1 / oversampling, float(np.std(np.diff(rest))) / np.sqrt(spread) / 1.8)
+    ratio = (spread + tilt * (1 - abs(slope)) ** 2) / (spread + tilt * slope**2)
+    return float(max(swings - 2, 1) * np.log(ratio))

@@ -9,6 +9,7 @@ from uno_plugins.jit import compiled
 from uno_plugins.unfolders.beam.model import Model
 
 MARGIN_IN_VARIANCES = 40.0
+STRAYS = 2  # so few wrong samples in a row are noise, not a slip
 HASH_MEMORY = 64  # a path's hash forgets what lies this far back
 
 
@@ -66,7 +67,7 @@ def search_both_ways(z: Floats, forward: Path, width: int, margin: float) -> Pat
         else:
             leads[part] = forward.leads[part]
         parted = start + np.flatnonzero(apart[part])
-        if np.count_nonzero(np.cumsum(np.cumsum(apart[part]))) > 1:  # not just a stray sample
+        if np.count_nonzero(np.cumsum(np.cumsum(apart[part]))) > STRAYS:
             leads[parted] = np.minimum(leads[parted], abs(extra))
     rms = float(np.sqrt(max(forward.rms**2 - saved / len(z), 0)))
     return Path(model, bends, _misses(z + bends, model), leads, rms)
@@ -156,10 +157,13 @@ def _extend(
     for k in range(len(z) - 1, order - 1, -1):
         bends[k], leads[k], node = decisions[node], node_leads[node], parents[node]
     bends[:order] = starts[node]
+    # At the start a stray sample looks like a slip; the search from the other end judges it.
+    leads[: max(order, HASH_MEMORY) + 17] = np.inf
     for rival in ranking[1:]:
-        # A rival that never agrees is a parabola of folds; one a single fold off, a stray sample.
-        agrees = np.count_nonzero(pasts[rows[rival]] == pasts[rows[ranking[0]]]) > 2
-        if agrees and abs(marks[rival, 2] - marks[ranking[0], 2]) > 1:
+        window = slice(head, head + order)
+        apart = np.rint(pasts[rows[rival], window] - pasts[rows[ranking[0]], window])
+        slipped = np.count_nonzero(np.cumsum(np.cumsum(apart))) > STRAYS or not apart.any()
+        if slipped and not apart.all():  # a rival that never agrees is only a parabola of folds
             leads[-1] = min(leads[-1], costs[rival] - costs[ranking[0]])
     return bends, leads, costs[ranking[0]]
 

@@ -15,7 +15,8 @@ from uno_plugins.unfolders.unwrap import unwrap_counts
 
 # How far behind the best path a rival may always fall, in squared periods.
 QUICK_MARGIN, THOROUGH_MARGIN = 0.3, 1.2
-GENTLE_STEP = 0.25  # where no step is larger, there is nothing to search for
+# A short record with gentle steps has too little in it to prefer any other folds.
+SHORTEST_SEARCH, GENTLE_STEP = 100, 0.25
 PROBE = 768
 DECADES = (2, 4, 6, 8, 10, 12, 14, 17)
 WIDER = (1.15, 1.4, 2, 2.8, 4)
@@ -28,7 +29,7 @@ def unfold_block(
 ) -> Outcome:
     steps = np.diff(y)
     doubts: dict[str, Flags] = {}
-    if (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
+    if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
         counts = unwrap_counts(y).astype(np.float64)
     elif len(y) < 4:
         counts, doubts = unwrap_counts(y).astype(np.float64), {verdict.SHORT: np.ones(len(y), bool)}
@@ -49,7 +50,7 @@ def _searched(
     guess = block.model(block.oversampling or 8, round(np.log10(USUAL_POWER / noise)))
     path = search(block.z, guess, block.width, QUICK_MARGIN)
     doubts = {}
-    if not verdict.is_clear(path):
+    if not verdict.is_clear(path, None if variance is None else noise):
         path = search_both_ways(block.z, block.best_path(path), block.width, THOROUGH_MARGIN)
         masks = verdict.doubts(path, variance)
         doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}

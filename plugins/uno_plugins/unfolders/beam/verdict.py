@@ -8,14 +8,14 @@ from uno_plugins.unfolders.beam.search import HASH_MEMORY, Path
 
 # The best path through pure noise has this prediction error, under any model.
 NOISE_RMS = 1 / np.sqrt(2 * np.pi * np.e)
-DOUBTFUL_RMS = 0.228
+DOUBTFUL_RMS = 0.232
 WINDOW = 192
 CLEAR_RMS, CLEAR_MISS = 0.11, 0.3
-LEAST_LEAD = 5.0  # twice the log of the odds
+LEAST_LEAD = 4.0  # twice the log of the odds
 JUMP_IN_DEVIATIONS = 7.0
 WIDE_VARIANCE = 0.01
 LEAST_GAIN = 0.04  # nats a sample
-LOST_RMS = 0.235
+LOST_RMS = 0.237
 LEAST_BREAK = 0.05
 LEAST_OVERSAMPLING_FOR_BREAKS = 4  # below it, a pulse in the band is as sharp as a break
 
@@ -29,10 +29,12 @@ def local_rms(path: Path) -> Floats:
     return np.sqrt(np.maximum(moving_mean(path.misses**2, WINDOW), 0))
 
 
-def is_clear(path: Path) -> bool:
+def is_clear(path: Path, noise: float | None) -> bool:
     """Whether every fold stands so far from doubt that no further search could change it."""
+    # A periodic signal can look small and noisy when it is large and clean.
+    expected = np.inf if noise is None else noise * np.sum(path.model.error_filter**2)
     return bool(
-        path.rms < CLEAR_RMS
+        path.rms < min(CLEAR_RMS, 2.5 * np.sqrt(expected))
         and np.abs(path.misses).max() < CLEAR_MISS
         and local_rms(path).max() < CLEAR_RMS
         and len(path.misses) >= 2 * len(path.model.taps)
