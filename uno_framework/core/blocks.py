@@ -8,6 +8,7 @@ from itertools import pairwise
 from uno_framework.core.types import Context
 
 BLOCK = 2**15
+BLOCK_BITS = 2**22  # or clock ticks
 DEFAULT_OVERLAP = 24  # Nyquist intervals
 LEAST_OVERLAP = 128  # samples
 MOST_OVERLAP = 2**17
@@ -31,6 +32,11 @@ def overlap_for(stages: Iterable[object], context: Context) -> int:
     intervals = max(float(getattr(stage, "overlap", DEFAULT_OVERLAP)) for stage in stages)
     samples = math.ceil(intervals * (context.oversampling or 8))
     return min(max(samples, LEAST_OVERLAP), MOST_OVERLAP)
+
+
+def size_for(row: int) -> int:
+    """The samples in a block, if each has `row` bits or clock ticks."""
+    return min(max(BLOCK_BITS // max(row, 1), 1), BLOCK)
 
 
 def spans(length: int, overlap: int, size: int = BLOCK) -> list[Span]:

@@ -8,6 +8,11 @@ A stage may set these attributes:
     How many Nyquist intervals it wants to see on each side of a block.
 ``solver``, ``unfolder``, ``refiner``
     For a sampler: the names of the stages that decode its captures by default.
+``ticks``
+    For a sampler: its clock ticks per sample, by default 1. With more, its `x` has the shape
+    (samples, ticks), and tick t of sample k falls at time k + (t − ticks // 2) / ticks.
+``comparators``
+    For a sampler: how many comparators it would take to build.
 """
 
 from collections.abc import Callable

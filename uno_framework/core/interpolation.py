@@ -9,6 +9,8 @@ from uno_framework.core.types import Floats
 REACH = 48  # source samples on each side
 KAISER_BETA = 14.0  # images lie 135 dB down
 ROLL_OFF = 1.1  # the filter's stop band begins at this multiple of the source's band
+PREDICTOR_ORDER = 32
+PREDICTOR_SAMPLES = 1024
 
 
 def interpolate(x: Floats, factor: int, start: int, stop: int) -> Floats:
@@ -20,9 +22,52 @@ def interpolate(x: Floats, factor: int, start: int, stop: int) -> Floats:
         return np.array(x[start:stop])
     first, last = start // factor, (stop - 1) // factor
     source = x[_mirrored(np.arange(first - REACH + 1, last + REACH + 1), len(x))]
+    return _between(source, factor)[start - first * factor : stop - first * factor]
+
+
+def at_ticks(padded: Floats, ticks: int) -> Floats:
+    """Samples × ticks, with each sample in column `ticks // 2`.
+
+    `padded` has `REACH` further samples at each end.
+    """
+    samples, first = len(padded) - 2 * REACH, ticks - ticks // 2
+    return _between(padded, ticks)[first : first + samples * ticks].reshape(samples, ticks)
+
+
+def continued(x: Floats, start: int, stop: int) -> Floats:
+    """Samples `start` to `stop - 1` of `x`, predicted where they lie beyond its ends.
+
+    A mirror image would put a kink, which no band holds, at the ends of an oversampled signal.
+    """
+    before = _predicted(x[:PREDICTOR_SAMPLES][::-1], max(-start, 0))[::-1]
+    after = _predicted(x[-PREDICTOR_SAMPLES:], max(stop - len(x), 0))
+    return np.concatenate((before, x[max(start, 0) : stop], after))
+
+
+def _predicted(x: Floats, count: int) -> Floats:
+    """The `count` samples that follow `x`, by Burg's method, whose predictor is always stable."""
+    mean, scale = x.mean(), np.ptp(x)
+    if count == 0 or scale == 0:
+        return np.full(count, x[-1])
+    forward = backward = past = (x - mean) / scale
+    whitener = np.ones(1)
+    for _ in range(min(PREDICTOR_ORDER, len(x) // 2)):
+        forward, backward = forward[1:], backward[:-1]
+        energy = forward @ forward + backward @ backward
+        if energy < 1e-22 * len(x):  # only rounding is left to predict
+            break
+        reflection = -2 * (forward @ backward) / energy
+        forward, backward = forward + reflection * backward, backward + reflection * forward
+        whitener = np.r_[whitener, 0] + reflection * np.r_[0, whitener[::-1]]
+    for _ in range(count):
+        past = np.append(past, -whitener[1:] @ past[: -len(whitener) : -1])
+    return np.asarray(mean + scale * past[len(x) :])
+
+
+def _between(source: Floats, factor: int) -> Floats:
+    """`source` at `factor` times its rate, from its sample `REACH - 1` on."""
     windows = np.lib.stride_tricks.sliding_window_view(source, 2 * REACH)
-    fine = np.ascontiguousarray(windows) @ _phases(factor)
-    return np.asarray(fine.ravel()[start - first * factor : stop - first * factor])
+    return np.asarray(np.ascontiguousarray(windows) @ _phases(factor)).ravel()
 
 
 def _mirrored(index: np.ndarray, length: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uno_framework.core.audit import audit_folds
-from uno_framework.core.blocks import Span, overlap_for, spans
+from uno_framework.core.blocks import Span, overlap_for, size_for, spans
 from uno_framework.core.capture import Capture
 from uno_framework.core.contracts import (
     Named,
@@ -98,7 +98,9 @@ def decode_capture(
     output = Output(
         capture._context, capture._source_samples, capture.channels, capture._oversample
     )
-    return output.assemble(recover, spans(capture.samples, overlap), first, capture.findings)
+    row = sum(8 * a[0, 0].nbytes for a in capture._arrays.values() if a.dtype.kind != "f")
+    cuts = spans(capture.samples, overlap, size_for(row))
+    return output.assemble(recover, cuts, first, capture.findings)
 
 
 def unfold_samples(

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uno_framework.core.blocks import Span, spans
+from uno_framework.core.blocks import Span, size_for, spans
 from uno_framework.core.capture import Capture, Origin
-from uno_framework.core.checks import MOST_FOLDS
+from uno_framework.core.checks import MOST_FOLDS, whole
 from uno_framework.core.contracts import Named
 from uno_framework.core.errors import UnoError
 from uno_framework.core.findings import merged, placed
 from uno_framework.core.interfaces import Sampler
-from uno_framework.core.interpolation import interpolate
+from uno_framework.core.interpolation import REACH, at_ticks, continued, interpolate
 from uno_framework.core.types import Block, Context, Finding, Floats
 
 # A shorter recording is sampled on into its mirror image: a few samples alone
 # cannot tell one slope from another that is 2λ a sample steeper.
 SHORTEST_SOURCE = 32
+MOST_TICKS = 2**16
 STAGE_KINDS = ("solver", "unfolder", "refiner")
 
 
@@ -36,18 +37,26 @@ class Analogue:
             return len(self.source)
         return max(len(self.source), SHORTEST_SOURCE) * self.oversample
 
-    def blocks(self, channel: int) -> Iterator[tuple[Span, Floats]]:
-        for span in spans(len(self), overlap=0):
-            yield span, interpolate(self.source[:, channel], self.oversample, span.start, span.stop)
+    def blocks(self, channel: int, ticks: int) -> Iterator[tuple[Span, Floats]]:
+        source = self.source[:, channel]
+        for span in spans(len(self), overlap=0, size=size_for(ticks)):
+            wider = span.start - REACH, span.stop + REACH
+            if ticks == 1:
+                yield span, interpolate(source, self.oversample, span.start, span.stop)
+            elif self.oversample == 1:
+                yield span, at_ticks(continued(source, *wider), ticks)
+            else:
+                yield span, at_ticks(interpolate(source, self.oversample, *wider), ticks)
 
-    def peak(self) -> float:
+    def peak(self, ticks: int) -> float:
         channels = range(self.source.shape[1])
-        return max(float(np.abs(x).max()) for c in channels for _, x in self.blocks(c))
+        return max(float(np.abs(x).max()) for c in channels for _, x in self.blocks(c, ticks))
 
 
 def sample_record(signal: Analogue, sampler: Named[Sampler], context: Context) -> Capture:
     """Run `sampler` over every channel. `context` describes the converter, not the source."""
-    peak = signal.peak()
+    ticks = whole(f"the ticks of {sampler}", getattr(sampler.stage, "ticks", 1), 1, MOST_TICKS)
+    peak = signal.peak(ticks)
     if context.lam is not None and peak > MOST_FOLDS * context.lam:
         raise UnoError(
             f"lambda {context.lam:g} is lost in the rounding of a signal that reaches {peak:g}; "
@@ -60,7 +69,7 @@ def sample_record(signal: Analogue, sampler: Named[Sampler], context: Context) -
     first: Block | None = None
     for channel in range(channels):
         state = None
-        for span, x in signal.blocks(channel):
+        for span, x in signal.blocks(channel, ticks):
             here = replace(context, channel=channel, start=span.start, peak=peak)
             returned = sampler.stage.sample(x, here, state)
             block, state = checked_block(sampler, returned, here, len(x), like=first)

@@ -25,6 +25,10 @@ class OneBit:
         check_positive("full_scale", self.full_scale)
         check_range("bits", self.bits, 1, MOST_BITS)
 
+    @property
+    def comparators(self) -> int:
+        return self.bits
+
     def sample(self, x: Floats, context: Context, state: None) -> tuple[Block, None]:
         span = chosen_range(self.full_scale, context)
         block = Comparators.measure(x, context, count=self.bits, law=self.thresholds, span=span)

@@ -31,6 +31,10 @@ class Uno:
         check_positive("lambda", self.lam)
         check_range("bits", self.bits, 1, MOST_BITS)
 
+    @property
+    def comparators(self) -> int:
+        return self.bits
+
     def sample(self, x: Floats, context: Context, state: None) -> tuple[Block, None]:
         assert context.lam is not None
         block = Comparators.measure(

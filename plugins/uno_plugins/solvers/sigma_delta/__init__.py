@@ -1,0 +1,39 @@
+"""Decoders for one-bit sigma-delta modulators; see docs/rivals.md."""
+
+from dataclasses import dataclass
+
+from uno_framework import Block, Estimate, findings_where
+from uno_plugins.solvers.sigma_delta.stream import MARGIN, Stream
+
+DOUBTFUL_FOLDS = "the folds cannot be told from the modulator's own noise; use more bits"
+
+
+@dataclass(frozen=True)
+class Decimate:
+    """The band-limited signal that best explains a sigma-delta modulator's bits."""
+
+    needs = frozenset({"pulses", "bandwidth"})
+    overlap = MARGIN
+
+    def solve(self, block: Block) -> Estimate:
+        from uno_plugins.solvers.sigma_delta.fit import fit_band
+
+        stream = Stream.of(block)
+        return fit_band(stream.levels, stream.interval, stream.order).estimate(stream)
+
+
+@dataclass(frozen=True)
+class FoldSteps:
+    """Find the folds as steps in a modulo sigma-delta stream, add them back and decimate."""
+
+    needs = frozenset({"folded-pulses", "bandwidth"})
+    gives = frozenset({"unfolded", "verdict"})
+    overlap = MARGIN
+
+    def solve(self, block: Block) -> Estimate:
+        from uno_plugins.solvers.sigma_delta.folds import unfold
+
+        stream = Stream.of(block)
+        fit, doubtful = unfold(stream.levels, stream.interval)
+        samples = doubtful.reshape(len(block), -1).any(axis=1)
+        return fit.estimate(stream, findings_where(samples, DOUBTFUL_FOLDS))

@@ -1,0 +1,93 @@
+"""A low-pass filter for a stream of any length, as sharp as an ideal one and right to its ends."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import BSpline, make_interp_spline
+
+from uno_framework import Estimate, Finding, findings_where
+from uno_plugins.common import Floats
+from uno_plugins.solvers.sigma_delta.stream import MARGIN, Levels, Stream
+from uno_plugins.solvers.sigma_delta.window import Window
+
+POINTS = 1024  # in a window, after decimation
+# Lengths in Nyquist intervals. The ends have short windows, whose points lie closer to them.
+LONG, SHORT, END = 256, 48, 12
+NOTABLE_NOISE = 100.0  # times the modulator's own, at the band's edge
+NOISE = "more than the converter's own error lay outside the band, and was filtered out"
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The fit from tick `start` until the next part."""
+
+    start: float
+    curve: BSpline
+    grid: Floats
+    variance: Floats
+    is_noisy: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    parts: list[Part]
+
+    def at(self, ticks: Floats) -> Floats:
+        """The signal at the given times, which must be in order."""
+        return np.concatenate([part.curve(own) for part, own in self._shared_out(ticks)])
+
+    def estimate(self, stream: Stream, findings: tuple[Finding, ...] = ()) -> Estimate:
+        shares = list(self._shared_out(stream.sample_times))
+        variance = np.concatenate([np.interp(own, p.grid, p.variance) for p, own in shares])
+        noisy = np.concatenate([np.full(len(own), p.is_noisy) for p, own in shares])
+        return Estimate(
+            context=stream.block.context,
+            values=stream.span * self.at(stream.sample_times),
+            folded=False,
+            variance=stream.span**2 * variance,
+            block=stream.block,
+            findings=findings + findings_where(noisy, NOISE, unreliable=False, kind="noise"),
+        )
+
+    def _shared_out(self, ticks: Floats) -> Iterator[tuple[Part, Floats]]:
+        cuts = np.searchsorted(ticks, [part.start for part in self.parts[1:]])
+        return zip(self.parts, np.split(ticks, cuts), strict=True)
+
+
+def fit_band(levels: Levels, interval: float, order: int) -> Fit:
+    """Fit the output of a modulator of `order`, with `interval` ticks to a Nyquist interval."""
+    length = len(levels)
+    if length <= order + 1:
+        grid = np.array([0.0, length])
+        mean = make_interp_spline(grid, np.full(2, levels.mean()), k=1)
+        return Fit([Part(0, mean, grid, np.full(2, 1 / length), False)])
+    interval = min(interval, 1e3 * length)  # a still narrower band holds the same straight lines
+
+    def window_of(intervals: int) -> Window:
+        ticks = min(math.ceil(intervals * interval), length)
+        factor = math.ceil(ticks / POINTS)
+        return Window(ticks // factor, factor, interval, order)
+
+    def part(start: float, window: Window, first: int) -> Part:
+        values, variance, excess = window.estimate(levels[first : first + len(window)])
+        grid = first + window.grid
+        curve = make_interp_spline(grid, values, k=5)
+        return Part(start, curve, grid, variance, excess > NOTABLE_NOISE)
+
+    long, short = window_of(LONG), window_of(SHORT)
+    spare = length - len(long)
+    if length <= SHORT * interval:
+        return Fit([part(0, long, spare // 2)])
+    steps = math.ceil(spare / ((LONG - 2 * MARGIN) * interval)) if spare >= long.factor else 0
+    firsts = np.linspace(0, spare, steps + 1).astype(int).tolist()
+    starts = [END * interval, *((a + b + len(long)) / 2 for a, b in pairwise(firsts))]
+    return Fit(
+        [
+            part(0, short, 0),
+            *(part(start, long, first) for start, first in zip(starts, firsts, strict=True)),
+            part(length - END * interval, short, length - len(short)),
+        ]
+    )

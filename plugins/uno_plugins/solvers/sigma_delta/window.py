@@ -1,0 +1,133 @@
+"""The Wiener estimate of a band-limited signal from one window of a modulator's output.
+
+A CIC filter of order L + 1 thins the ticks to a few points a Nyquist interval. That turns the
+shaped noise (1 − z⁻¹)^L e into L-th differences of white noise at the lower rate, exactly, so
+what is left is a small least-squares problem that windows of one shape share.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft, linalg, special
+
+from uno_plugins.common import Floats
+from uno_plugins.solvers.sigma_delta.stream import Levels
+
+ERROR_POWER = {1: 1 / 3, 2: 0.7}  # of e, by order; a second-order loop overdrives its comparator
+GRID = 16  # points a Nyquist interval, enough for a quintic spline to be right to 160 dB
+KAISER_BETA, MAIN_LOBE = 20.0, 7  # a taper that leaks nothing beyond this many bins
+PRIOR_MARGIN = 4.0  # too large a prior costs little; too small a one shrinks the signal
+
+
+@dataclass(frozen=True)
+class Window:
+    """`rows` × `factor` ticks from a modulator of `order`, with `interval` to a Nyquist interval."""
+
+    rows: int
+    factor: int
+    interval: float
+    order: int
+
+    def __len__(self) -> int:
+        return self.rows * self.factor
+
+    @cached_property
+    def kernel(self) -> Floats:
+        """The CIC filter's taps, as order + 1 rows of `factor`."""
+        taps = np.zeros((self.order + 1) * self.factor)
+        taps[0] = 1
+        for _ in range(self.order + 1):
+            taps = np.cumsum(taps)
+            taps[self.factor :] -= taps[: -self.factor].copy()
+        return np.asarray(taps / taps.sum()).reshape(-1, self.factor)
+
+    @property
+    def points(self) -> int:
+        return self.rows - self.order
+
+    @property
+    def band(self) -> float:
+        """The band's edge, in cycles a point."""
+        return self.factor / (2 * self.interval)
+
+    @cached_property
+    def grid(self) -> Floats:
+        """The ticks at which the estimate is given, to a little beyond both ends."""
+        count = GRID * math.ceil(len(self) / self.interval + 1)
+        return np.linspace(-self.factor, len(self) + self.factor, count)
+
+    def estimate(self, levels: Levels) -> tuple[Floats, Floats, float]:
+        """Values and variances on the grid, and white noise over shaped at the band's edge."""
+        parts = levels.reshape(self.rows, self.factor) @ self.kernel.T
+        points = np.sum([parts[j : j + self.points, j] for j in range(self.order + 1)], axis=0)
+        mean = points.mean()
+        points -= mean
+
+        shaped = ERROR_POWER[self.order] / float(self.factor) ** (2 * self.order + 1)
+        at_edge = float(self._shaping(np.array(min(self.band, 0.5))))
+        white = self._white_level(points, shaped) / shaped
+        # Whole decades, so that few operators are ever built.
+        rounded = 10.0 ** round(math.log10(white)) if white > at_edge / 3 else 0.0
+        noise = shaped * (at_edge + white) / (at_edge + rounded)
+
+        analysis, strengths, synthesis = _operator(self, rounded)
+        prior = PRIOR_MARGIN * self._band_power(points) + noise * at_edge / self.points
+        spread = 1 / (strengths**2 + noise / prior)
+        values = mean + synthesis @ (strengths * spread * (analysis @ points))
+        variance = noise * np.einsum("ij,ij,j->i", synthesis, synthesis, spread)
+        return values, variance, white / at_edge
+
+    def _shaping(self, frequencies: Floats) -> Floats:
+        return np.asarray((2 * np.sin(np.pi * frequencies)) ** (2 * self.order))
+
+    def _band_power(self, points: Floats) -> float:
+        in_band = fft.dct(points, norm="ortho")[: math.ceil(2 * self.band * self.points) + 2]
+        return float(in_band @ in_band) / self.points
+
+    def _white_level(self, points: Floats, shaped: float) -> float:
+        """The noise just above the band that the loop does not explain, such as the input's."""
+        edge = math.ceil(self.band * self.points)
+        bins = np.arange(edge + MAIN_LOBE, edge + MAIN_LOBE + max(edge // 2, 16))
+        bins = bins[bins < self.points // 2]
+        if len(bins) == 0:
+            return 0.0
+        taper = np.kaiser(self.points, KAISER_BETA)
+        power = np.abs(fft.rfft(points * taper)[bins]) ** 2 / (taper @ taper)
+        # The median ignores idle tones; that of an exponential variable is ln 2 times its mean.
+        excess = power / math.log(2) - 2 * shaped * self._shaping(bins / self.points)
+        return max(float(np.median(excess)), 0.0)
+
+
+@lru_cache(maxsize=16)
+def _operator(window: Window, white: float) -> tuple[Floats, Floats, Floats]:
+    """The singular value decomposition of the whitened model: analysis, values and synthesis."""
+    order, factor = window.order, window.factor
+    # Sinusoids at Gauss-Legendre nodes add up to a process with a flat spectrum in the band.
+    nodes, weights = special.roots_legendre(math.ceil(0.8 * len(window) / window.interval) + 12)
+    frequencies = (nodes + 1) / (4 * window.interval)
+
+    def basis(ticks: Floats, gains: Floats) -> Floats:
+        phases = 2 * np.pi * np.outer(ticks - len(window) / 2, frequencies)
+        return np.column_stack(
+            (np.ones(len(ticks)), gains * np.cos(phases), gains * np.sin(phases))
+        )
+
+    amplitudes = np.sqrt(weights / 2)
+    droop = (np.sinc(frequencies * factor) / np.sinc(frequencies)) ** (order + 1)
+    centres = factor * np.arange(window.points) + (order + 1) * (factor - 1) / 2
+
+    kernel = window.kernel
+    lags = range(min(order + 1, window.points))
+    covariance = [
+        (-1) ** lag * math.comb(2 * order, order + lag)
+        + white * factor * np.sum(kernel[lag:] * kernel[: order + 1 - lag])
+        for lag in lags
+    ]
+    root = linalg.cholesky_banded(np.outer(covariance, np.ones(window.points)), lower=True)
+    whitened, _ = linalg.lapack.dtbtrs(root, basis(centres, amplitudes * droop), uplo="L")
+    left, strengths, right = linalg.svd(whitened, full_matrices=False, lapack_driver="gesvd")
+    seen = strengths > 1e-14 * strengths[0]
+    analysis, _ = linalg.lapack.dtbtrs(root, left[:, seen], uplo="L", trans="T")
+    return analysis.T, strengths[seen], basis(window.grid, amplitudes) @ right[seen].T
