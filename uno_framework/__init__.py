@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from uno_framework.core.kaczmarz import KaczmarzResult, kaczmarz
     from uno_framework.core.modulo import fold
     from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
+    from uno_framework.experiments.comparison import Comparison, compare
     from uno_framework.stages.resolve import create
     from uno_registry import Component, hookimpl
 
@@ -36,6 +37,7 @@ _HOMES = {
     "uno_framework.core.kaczmarz": ("KaczmarzResult", "kaczmarz"),
     "uno_framework.core.modulo": ("fold",),
     "uno_framework.core.types": ("Block", "Context", "Estimate", "Finding", "Outcome", "Result"),
+    "uno_framework.experiments.comparison": ("Comparison", "compare"),
     "uno_framework.stages.resolve": ("create",),
     "uno_registry": ("Component", "hookimpl"),
 }
@@ -44,6 +46,7 @@ __all__ = [
     "Block",
     "Capture",
     "Comparators",
+    "Comparison",
     "Component",
     "Context",
     "Denoiser",
@@ -58,6 +61,7 @@ __all__ = [
     "Step",
     "Unfolder",
     "UnoError",
+    "compare",
     "create",
     "decode",
     "encode",

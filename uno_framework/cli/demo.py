@@ -1,13 +1,12 @@
 """`uno demo`"""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from uno_framework.cli import options
-from uno_framework.cli.output import notes, printable
+from uno_framework.cli.output import notes, print_json, printable
 
 
 def demo(
@@ -43,7 +42,7 @@ def demo(
 
     if as_json:
         rows = [run.facts() for run in runs]
-        print(json.dumps({"lambda": case.lam, "picture": str(picture), "runs": rows}))
+        print_json({"lambda": case.lam, "picture": str(picture), "runs": rows})
         return
     print(case.title)
     print_table(

@@ -35,6 +35,13 @@ First = Annotated[
 Plot = Annotated[
     Path | None, option("--plot", "FILE", "Draw the folded and recovered signal: .png, .pdf, .svg.")
 ]
+Folder = Annotated[
+    Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")
+]
+Jobs = Annotated[int | None, option("--jobs", "N", "How many cores to use; by default all.")]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "ADDRESS", "Run on this dask.distributed cluster instead.")
+]
 SignalOutput = Annotated[
     Path, typer.Option("--output", "-o", metavar="OUT", help="Where to write: .npy, .csv or .wav.")
 ]

@@ -25,6 +25,11 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def print_json(facts: Mapping[str, Any]) -> None:
+    """Strict JSON, in which what is not finite is null."""
+    print(json.dumps(json.loads(json.dumps(facts), parse_constant=lambda _: None)))
+
+
 def notes(lines: Iterable[str]) -> None:
     for line in lines:
         say(f"note: {line}")
@@ -48,7 +53,7 @@ def finish(
         say(f"not reliable: {line}")
     if as_json:
         listed = [asdict(finding) for finding in (doubts + notices)[:MOST_JSON_FINDINGS]]
-        print(json.dumps({**facts, "reliable": not doubts, "findings": listed}))
+        print_json({**facts, "reliable": not doubts, "findings": listed})
     else:
         print(printable(text))
     if doubts:

@@ -1,1 +1,1 @@
-"""Test signals, the demo and figures."""
+"""Comparisons, the paper's experiments, and the demo."""

@@ -1,6 +1,5 @@
 """The demo: one signal through the paper's method, the default one and a plain one-bit ADC."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +56,7 @@ class Run:
     def facts(self) -> dict[str, Any]:
         return {
             "name": self.name,
-            "nmse_db": self.nmse_db if math.isfinite(self.nmse_db) else None,
+            "nmse_db": self.nmse_db,
             "rms_over_lambda": self.rms_over_lambda,
             "reliable": self.result.reliable,
         }

@@ -16,7 +16,7 @@ def check_writable(path: Path) -> None:
     try:
         is_folder, has_folder = path.is_dir(), path.parent.is_dir()
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
     if is_folder:
         raise UnoError(f"{path} is a folder; give the name of a file")
     if not has_folder:
@@ -37,7 +37,7 @@ def replacing(path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         scratch.replace(target)
     except OSError as error:
-        raise _cannot_write(path, error) from error
+        raise cannot_write(path, error) from error
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -77,9 +77,14 @@ def deferring_errors(path: Path) -> Iterator[DeferringFile]:
             file.check()
 
 
-def _cannot_write(path: Path, error: OSError) -> UnoError:
+def cannot_write(path: Path, error: OSError) -> UnoError:
     cause = os.strerror(error.errno) if error.errno else str(error)
     return UnoError(f"{path}: cannot write it ({cause}); free some space or choose another place")
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
 
 
 def make_folder(path: Path) -> None:

@@ -42,20 +42,22 @@ def choose_sampler(
 def choose_decoder(
     origin: Origin, solver: Choice | None, unfolder: Choice | None, refiner: Choice | None
 ) -> tuple[Named[Solver], Recovery]:
-    """The given stages, and the sampler's own for those left out."""
-    choices = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
-    defaults = {"unfolder": DEFAULT_UNFOLDER if "folded" in origin.gives else NOTHING}
-    defaults |= {"refiner": NOTHING, **origin.stages}
-    if any(split(choice)[0] is None for choice in choices.values()):
-        # Today's sampler may know better stages than the one that made the capture did.
-        factory = _installed_sampler(origin)
-        named = {kind: getattr(factory, kind, None) for kind in choices}
-        defaults |= {kind: name for kind, name in named.items() if isinstance(name, str)}
-    stages = {
-        kind: resolve(kind, choice, _qualified(kind, defaults.get(kind), origin))
-        for kind, choice in choices.items()
-    }
-    return stages["solver"], Recovery(stages["unfolder"], stages["refiner"])
+    return choose_stage(origin, "solver", solver), Recovery(
+        choose_stage(origin, "unfolder", unfolder), choose_stage(origin, "refiner", refiner)
+    )
+
+
+def choose_stage(origin: Origin, kind: str, choice: Choice | None) -> Named[Any]:
+    """The given stage, or else the one that the sampler suggests."""
+    if split(choice)[0] is not None:
+        return resolve(kind, choice)
+    fallback = {"unfolder": DEFAULT_UNFOLDER if "folded" in origin.gives else NOTHING}
+    name = (fallback | {"refiner": NOTHING, **origin.stages}).get(kind)
+    # Today's sampler may know a better stage than the one that made the capture did.
+    current = getattr(_installed_sampler(origin), kind, None)
+    return resolve(
+        kind, choice, _qualified(kind, current if isinstance(current, str) else name, origin)
+    )
 
 
 def _installed_sampler(origin: Origin) -> object:

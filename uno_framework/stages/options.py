@@ -45,16 +45,16 @@ def checked_options(
     for name, parameter in known.items():
         if parameter.default is parameter.empty and name not in given:
             raise UnoError(f"{owner} needs its option {user_name(name)!r}; set it")
-    hints = _hints(factory) if given else {}
+    types = hints(factory) if given else {}
     return {
-        name: _converted(f"{owner}: {user_name(name)}", value, hints[name])
-        if name in hints
+        name: _converted(f"{owner}: {user_name(name)}", value, types[name])
+        if name in types
         else value
         for name, value in given.items()
     }
 
 
-def _hints(factory: Callable[..., Any]) -> dict[str, Any]:
+def hints(factory: Callable[..., Any]) -> dict[str, Any]:
     annotated = [factory, factory.__init__] if isinstance(factory, type) else [factory]  # type: ignore[misc]
     try:
         return {

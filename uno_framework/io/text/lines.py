@@ -37,7 +37,7 @@ class Lines:
 
 def decode_lines(content: bytes) -> Lines:
     """Return every line but those that are empty or have only separators."""
-    text = _decode(content).removesuffix("\x1a")  # the end-of-file mark of DOS
+    text = decode_text(content).removesuffix("\x1a")  # the end-of-file mark of DOS
     if _BINARY.search(text, 0, _SNIFFED):
         raise UnoError("it is not a text file; export it as CSV, or give it its true suffix")
     for old, new in _REPLACEMENTS.items():
@@ -49,7 +49,8 @@ def decode_lines(content: bytes) -> Lines:
     return Lines([texts[number - 1] for number in numbers], numbers)
 
 
-def _decode(content: bytes) -> str:
+def decode_text(content: bytes) -> str:
+    """Text in whichever encoding an editor or an instrument saved it."""
     if encoding := _wide_encoding(content[:_SNIFFED]):
         try:
             return content.decode(encoding)

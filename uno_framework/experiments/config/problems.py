@@ -1,0 +1,181 @@
+"""What a trial asks the systems to recover."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from uno_framework.core.errors import UnoError
+from uno_framework.core.interpolation import ROLL_OFF, interpolate
+from uno_framework.core.types import Floats
+from uno_framework.experiments import signals
+from uno_framework.experiments.config.document import Table
+from uno_framework.io.recording import Recording
+
+MOST_SAMPLES = 10**7
+Positive = Annotated[float, Field(gt=0, le=1e100)]
+Noise = Annotated[float, Field(ge=0, le=1e100)]
+Samples = Annotated[int, Field(ge=1, le=MOST_SAMPLES)]
+Oversampling = Annotated[float, Field(ge=1, le=2**16)]
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One trial's signal at one converter's rate: as it should come back, and as it goes in."""
+
+    clean: Floats
+    noisy: Floats
+    rate: float
+    bandwidth: float
+
+
+class Problem(ABC):
+    @property
+    @abstractmethod
+    def peak(self) -> float | None:
+        """The largest magnitude, where it is known before the draw."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """Everything that decides the draws, with defaults filled in."""
+
+    @abstractmethod
+    def oversampling_for(self, asked: float | None) -> float:
+        """The oversampling of a system that asks for its own, or for none."""
+
+    @abstractmethod
+    def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
+        """The same generator state gives the same underlying signal at any oversampling."""
+
+
+class SignalTable(Table):
+    kind: Literal["paper", "band-noise", "tones", "sawtooth"]
+    samples: Samples | None = None
+    oversampling: Oversampling | None = None
+    amplitude: Positive = 20.0
+    bandwidth: Positive = 0.5
+    noise: Noise = 0.0
+    frequencies: Annotated[list[Positive], Field(min_length=1, max_length=64)] | None = None
+
+    @model_validator(mode="after")
+    def _check_frequencies(self) -> Self:
+        if self.frequencies is not None:
+            if self.kind not in ("tones", "sawtooth"):
+                raise ValueError(f"the kind {self.kind!r} takes no frequencies; leave them out")
+            if max(self.frequencies) > self.bandwidth:
+                raise ValueError(
+                    f"a frequency is above the bandwidth of {self.bandwidth:g} Hz; raise that"
+                )
+            if self.kind == "sawtooth" and len(self.frequencies) > 1:
+                raise ValueError("a sawtooth has one frequency; sweep it as [[f1], [f2]]")
+        return self
+
+
+@dataclass(frozen=True)
+class Synthetic(Problem):
+    table: SignalTable
+
+    @property
+    def peak(self) -> float:
+        return self.table.amplitude
+
+    @property
+    def _samples(self) -> int:
+        return self.table.samples or (signals.PAPER_SAMPLES if self.table.kind == "paper" else 1024)
+
+    @property
+    def _oversampling(self) -> float:
+        usual = signals.PAPER_OVERSAMPLING if self.table.kind == "paper" else 8.0
+        return self.table.oversampling or usual
+
+    def settings(self) -> dict[str, Any]:
+        filled = {"samples": self._samples, "oversampling": self._oversampling}
+        return self.table.model_dump(exclude_none=True) | filled
+
+    def oversampling_for(self, asked: float | None) -> float:
+        _check_length(self._samples * (asked or self._oversampling) / self._oversampling)
+        return asked or self._oversampling
+
+    def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
+        waveform, table = self._waveform(random), self.table
+        gain = table.amplitude / (np.abs(waveform(self._samples, self._oversampling)).max() or 1)
+        samples = max(round(self._samples * oversampling / self._oversampling), 1)
+        clean = gain * waveform(samples, oversampling)
+        noisy = clean + table.noise * random.standard_normal(samples)
+        return Draw(clean, noisy, 2 * table.bandwidth * oversampling, table.bandwidth)
+
+    def _waveform(self, random: np.random.Generator) -> signals.Waveform:
+        shares = [hertz / self.table.bandwidth for hertz in self.table.frequencies or ()]
+        match self.table.kind:
+            case "paper":
+                return signals.pulse_waveform(random, self._samples // 2 / self._oversampling)
+            case "band-noise":
+                return signals.noise_waveform(random, self._samples, self._oversampling)
+            case "tones":
+                return signals.tones_waveform(random, shares or random.uniform(0.1, 1, 3).tolist())
+            case "sawtooth":
+                return signals.sawtooth_waveform(shares[0] if shares else 0.1)
+
+
+class FileTable(Table):
+    file: str
+    column: str | int | None = None
+    rate: Positive | None = None
+    samples: Samples | None = None
+    oversampling: Oversampling | None = None
+    amplitude: Positive | None = None
+    bandwidth: Positive | None = None
+    noise: Noise = 0.0
+
+
+class Recorded(Problem):
+    """A user's file. Its samples travel with it, so that workers need not see the file."""
+
+    def __init__(self, table: FileTable, recording: Recording) -> None:
+        x = recording.samples[: table.samples]
+        if not x.any():
+            raise UnoError("the signal is silent, so it has no NMSE; choose another file or column")
+        self._table, self._rate = table, recording.rate or 1.0
+        self._x = x if table.amplitude is None else signals.with_peak(x, table.amplitude)
+        self._digest = hashlib.sha256(np.ascontiguousarray(x).data).hexdigest()
+        if table.bandwidth is not None and table.bandwidth > self._rate / 2:
+            raise UnoError(f"the bandwidth is above half the rate of {self._rate:g} Hz; lower it")
+
+    @property
+    def peak(self) -> float:
+        return float(np.abs(self._x).max())
+
+    def settings(self) -> dict[str, Any]:
+        filled = {"rate": self._rate, "samples": len(self._x), "sha256": self._digest}
+        return self._table.model_dump(exclude_none=True) | filled
+
+    def oversampling_for(self, asked: float | None) -> float:
+        factor = asked or self._table.oversampling
+        if self._table.bandwidth is not None:
+            if factor is not None:
+                raise UnoError("a file with a bandwidth is sampled as it stands; drop oversampling")
+            return self._rate / (2 * self._table.bandwidth)
+        if factor is not None and factor != round(factor):
+            raise UnoError(f"a file's oversampling must be a whole number, not {factor:g}")
+        _check_length(self._x.size * (factor or 8))
+        return factor or 8.0
+
+    def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
+        clean, rate, bandwidth = self._x, self._rate, self._table.bandwidth
+        if bandwidth is None:
+            factor = round(oversampling)
+            clean = np.apply_along_axis(interpolate, 0, clean, factor, 0, factor * len(clean))
+            rate, bandwidth = factor * rate, min(ROLL_OFF, factor) * rate / 2
+        noisy = clean + self._table.noise * random.standard_normal(clean.shape)
+        return Draw(clean, noisy, rate, bandwidth)
+
+
+def _check_length(samples: float) -> None:
+    if samples > MOST_SAMPLES:
+        raise UnoError(
+            f"a trial would have {samples:,.0f} samples, over the limit of {MOST_SAMPLES:,}; "
+            "lower samples or oversampling"
+        )

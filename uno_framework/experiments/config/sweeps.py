@@ -1,0 +1,67 @@
+"""A list in a configuration sweeps."""
+
+import itertools
+import math
+import typing
+from collections import abc
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from uno_framework.experiments.config.document import Document, Place
+from uno_framework.stages.options import hints, parameters, user_name
+
+Labels = dict[str, Any]
+"""The swept settings of one case, by their column names."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The values that each key of one table takes. Its size is known before it is expanded."""
+
+    choices: dict[str, list[Any]]
+    swept: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.choices.values()))
+
+    def points(self, prefix: str = "") -> Iterator[tuple[dict[str, Any], Labels]]:
+        for values in itertools.product(*self.choices.values()):
+            point = dict(zip(self.choices, values, strict=True))
+            yield point, {prefix + key: point[key] for key in self.swept}
+
+
+def sweep(
+    document: Document, place: Place, table: Mapping[str, Any], sequences: Collection[str] = ()
+) -> Sweep:
+    """The keys in `sequences` take a list as one value, and sweep only as a list of lists."""
+    choices, swept = {}, []
+    for key, value in table.items():
+        is_list = isinstance(value, list)
+        if is_list and (
+            key not in sequences or (value and all(isinstance(v, list) for v in value))
+        ):
+            if not value:
+                raise document.error((*place, key), "the list is empty; give it a value")
+            choices[key] = value
+            swept.append(key)
+        else:
+            choices[key] = [value]
+    return Sweep(choices, tuple(swept))
+
+
+def sequence_options(factory: Callable[..., Any]) -> set[str]:
+    annotations = hints(factory)
+    return {
+        user_name(name)
+        for name, parameter in parameters(factory).items()
+        if isinstance(parameter.default, list | tuple) or _is_sequence(annotations.get(name))
+    }
+
+
+def _is_sequence(hint: Any) -> bool:
+    origin = typing.get_origin(hint) or hint
+    if origin in (list, tuple, abc.Sequence, abc.Iterable, abc.Collection):
+        return True
+    return any(map(_is_sequence, typing.get_args(hint)))

@@ -1,0 +1,149 @@
+"""The `[systems.NAME]` tables."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from uno_framework.core.errors import UnoError
+from uno_framework.core.pipeline import check_stages
+from uno_framework.core.sampling import origin_of
+from uno_framework.core.types import Context
+from uno_framework.experiments.config.cases import Case, Setup, json_ready
+from uno_framework.experiments.config.document import Document, Place, Table
+from uno_framework.experiments.config.problems import Oversampling, Problem
+from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
+from uno_framework.stages import defaults
+from uno_framework.stages.options import parameters
+from uno_framework.stages.resolve import find
+
+DECODER = ("solver", "unfolder", "refiner")
+KINDS = ("sampler", *DECODER)
+
+
+class SystemTable(Table):
+    oversampling: Oversampling | None = None
+
+
+@dataclass(frozen=True)
+class StageSweep:
+    """What one key of a system may be: each of several names or objects, with its options."""
+
+    kind: str
+    alternatives: list[tuple[Any, Sweep]]
+    is_list: bool
+
+    @property
+    def size(self) -> int:
+        return sum(options.size for _, options in self.alternatives)
+
+    def points(self) -> Iterator[tuple[dict[str, Any], Labels]]:
+        # Tables that share a name are told apart by the options in which they differ.
+        keys = dict.fromkeys(key for _, options in self.alternatives for key in options.choices)
+        differing = [
+            key
+            for key in keys
+            if len({repr(options.choices.get(key)) for _, options in self.alternatives}) > 1
+        ]
+        for subject, options in self.alternatives:
+            name = {self.kind: json_ready(subject or "default")} if self.is_list else {}
+            for point, labels in options.points(f"{self.kind}."):
+                own = {f"{self.kind}.{key}": point[key] for key in differing if key in point}
+                yield {"name": subject, **point}, name | own | labels
+
+
+def stage_sweep(document: Document, place: Place, value: Any) -> StageSweep:
+    kind, alternatives, is_list = place[-1], [], isinstance(value, list)
+    for item in value if isinstance(value, list) else [value]:
+        table = document.table(place, item) if isinstance(item, Mapping) else {"name": item}
+        names = table.pop("name", None)
+        is_list |= isinstance(names, list)
+        for subject in names if isinstance(names, list) else [names]:
+            if isinstance(subject, bool | int | float | list):
+                raise document.error(place, f"{subject!r} is no {kind}; give a name or a table")
+            factory: Any = type(subject)
+            if isinstance(subject, str):
+                with document.at(place):
+                    factory = find(kind, subject)[1]
+            alternatives.append((subject, sweep(document, place, table, sequence_options(factory))))
+    if not alternatives:
+        raise document.error(place, "the list is empty; give it a value")
+    return StageSweep(kind, alternatives, is_list)
+
+
+class System:
+    def __init__(self, document: Document, name: str, content: Any) -> None:
+        self._document, self._name, self._place = document, name, ("systems", name)
+        table = document.table(self._place, content, (*KINDS, *SystemTable.model_fields))
+        self._stages = [
+            stage_sweep(document, (*self._place, kind), table.pop(kind, {})) for kind in KINDS
+        ]
+        self._own = sweep(document, self._place, table)
+
+    @property
+    def size(self) -> int:
+        return self._own.size * math.prod(stage.size for stage in self._stages)
+
+    def cases(self, problem: Problem, shared: Labels, budget: float | None) -> Iterator[Case]:
+        document = self._document
+        for (own, own_labels), *stages in itertools.product(
+            self._own.points(), *(stage.points() for stage in self._stages)
+        ):
+            asked = document.parsed(self._place, SystemTable, own).oversampling
+            with document.at((*self._place, "oversampling") if asked else ("signal",)):
+                oversampling = problem.oversampling_for(asked)
+            labels = shared | own_labels | {k: v for _, some in stages for k, v in some.items()}
+            if asked and "oversampling" in shared:
+                labels |= {"signal.oversampling": shared["oversampling"], "oversampling": asked}
+            choices = {
+                stage.kind: choice for stage, (choice, _) in zip(self._stages, stages, strict=True)
+            }
+            if budget is not None:
+                choices["sampler"] = choices["sampler"] | {
+                    "bits": self._bits(budget, oversampling, labels)
+                }
+            setups, lam = self._built(choices, problem, budget)
+            yield Case(self._name, labels, problem, oversampling, lam, setups)
+
+    def _bits(self, budget: float, oversampling: float, labels: Labels) -> int:
+        if "sampler.bits" in labels:
+            place = (*self._place, "sampler", "bits")
+            raise self._document.error(place, "bits_per_nyquist already sets this; sweep that")
+        if budget < oversampling:
+            raise self._document.error(
+                self._place,
+                f"a budget of {budget:g} bits is under one a sample at oversampling "
+                f"{oversampling:g}; raise it or lower this system's oversampling",
+            )
+        return math.floor(budget / oversampling + 1e-9)
+
+    def _built(
+        self, choices: dict[str, dict[str, Any]], problem: Problem, budget: float | None
+    ) -> tuple[dict[str, Setup], float | None]:
+        def at(kind: str) -> Any:
+            return self._document.at((*self._place, kind), choices[kind])
+
+        with at("sampler"):
+            try:
+                sampler, lam = defaults.choose_sampler(choices["sampler"], {})
+            except UnoError as error:
+                if budget is None or "bits must" not in str(error):
+                    raise
+                raise UnoError(f"{error}; change bits_per_nyquist or its oversampling") from error
+        origin, named = origin_of(sampler), {"sampler": sampler}
+        for kind in DECODER:
+            with at(kind):
+                choices[kind] = _with_bound(kind, choices[kind], problem)
+                named[kind] = defaults.choose_stage(origin, kind, choices[kind])
+                check_stages(origin.gives, Context(bandwidth=1), *list(named.values())[1:])
+        options = {kind: {k: v for k, v in c.items() if k != "name"} for kind, c in choices.items()}
+        return {kind: Setup(stage, options[kind]) for kind, stage in named.items()}, lam
+
+
+def _with_bound(kind: str, choice: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """A stage with the option `bound` is told the signal's amplitude, as the paper's β is."""
+    name = choice["name"]
+    if isinstance(name, str) and "bound" in parameters(find(kind, name)[1]) and problem.peak:
+        return {"bound": problem.peak, **choice}
+    return choice

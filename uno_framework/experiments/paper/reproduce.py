@@ -1,0 +1,65 @@
+"""Run the paper's experiments, each as a comparison in a folder of its own."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from uno_framework.core.errors import UnoError
+from uno_framework.experiments.comparison import Progress, check_study, run_study
+from uno_framework.experiments.config.document import read_document
+from uno_framework.experiments.config.study import read_study
+from uno_framework.experiments.paper.catalogue import ASSUMPTIONS, EXPERIMENTS
+from uno_framework.experiments.paper.sections import agreement, section_for
+from uno_framework.experiments.report.page import Section, write_page
+from uno_framework.experiments.run.executors import Workers
+from uno_framework.io.atomic import make_folder, write_text
+from uno_registry import suggestion
+
+PRESETS = Path(__file__).with_name("presets")
+TITLE = "The paper's experiments, run again"
+INTRODUCTION = (
+    "Each table sets the figure printed in “UNO: Unlimited Sampling Meets One-Bit Quantization” "
+    "beside ours by the paper's algorithm (Kaczmarz, then higher-order differences) and ours by "
+    "the default path. Each experiment's folder has its configuration and its own full report."
+)
+
+
+class Reproduction:
+    """Making one checks the names and the folder; nothing is written until it runs."""
+
+    def __init__(self, names: Sequence[str], folder: Path) -> None:
+        for name in names:
+            if name not in EXPERIMENTS:
+                raise UnoError(f"unknown experiment {name!r}; {suggestion(name, EXPERIMENTS)}")
+        if (folder / "run.json").exists():
+            raise UnoError(f"{folder} holds the results of a comparison; choose another folder")
+        self._folder = folder
+        self._names = [name for name in EXPERIMENTS if name in names or not names]
+        self._studies = {
+            name: read_study(read_document(PRESETS / f"{name}.toml"))
+            for name in self._names
+            if EXPERIMENTS[name].drawing is None
+        }
+        for name, study in self._studies.items():
+            check_study(study, folder / name)
+
+    def run(self, pool: Workers, progress: Progress) -> dict[str, Section]:
+        make_folder(self._folder)
+        sizes = {name: len(study.cases) * study.trials for name, study in self._studies.items()}
+        sections, verdicts, before = {}, [], 0
+
+        def advance(done: int, _: int) -> None:
+            progress(before + done, sum(sizes.values()))
+
+        for name in self._names:
+            experiment, scored = EXPERIMENTS[name], []
+            if name in self._studies:
+                scored = run_study(self._studies[name], self._folder / name, pool, advance)
+                preset = (PRESETS / f"{name}.toml").read_text(encoding="utf-8")
+                write_text(self._folder / name / "config.toml", preset)
+                before += sizes[name]
+            sections[name] = section_for(name, experiment, scored, self._folder)
+            verdicts += [f"{experiment.heading}. {line}" for line in agreement(experiment, scored)]
+        overview = Section("Where we agree and disagree", [INTRODUCTION, verdicts])
+        page = [overview, Section("What we had to assume", [ASSUMPTIONS]), *sections.values()]
+        write_page(self._folder / "report.html", TITLE, page)
+        return sections

@@ -1,0 +1,115 @@
+"""The tables and the page of a finished comparison."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from uno_framework.experiments.config.study import Study
+from uno_framework.experiments.report import charts
+from uno_framework.experiments.report.formatting import Grid, describe, shown, summary_grid
+from uno_framework.experiments.report.page import Section, picture, write_page
+from uno_framework.experiments.run.folder import recorded_versions
+from uno_framework.experiments.run.tables import Scored, trial_rows
+from uno_framework.io.rows import write_rows
+
+MOST_ROWS = 500
+
+
+def write_outputs(folder: Path, study: Study, scored: Sequence[Scored]) -> None:
+    write_rows(folder / "results.csv", trial_rows(study, scored))
+    write_rows(folder / "summary.csv", [each.summary for each in scored])
+    sections = [
+        _summary(study, scored),
+        _failures(scored),
+        _sweeps(folder, study, scored),
+        _first_trial(folder, scored),
+        _setup(folder, study),
+    ]
+    title = study.title or "Comparison of converters"
+    write_page(folder / "report.html", title, [section for section in sections if section.parts])
+
+
+def _summary(study: Study, scored: Sequence[Scored]) -> Section:
+    section = Section("Summary", [summary_grid(study.swept, scored[:MOST_ROWS])])
+    if len(scored) > MOST_ROWS:
+        section.parts.append(f"These are the first {MOST_ROWS} rows; summary.csv has them all.")
+    section.parts.append(
+        "NMSE is averaged over all trials, failed ones included, before it is turned into dB; "
+        "a system that folds is first given its one best multiple of 2λ. Compare rows with equal "
+        "bits per Nyquist interval, and weigh the clock and the comparators that each needs for "
+        "them. Seconds is the median time to simulate and decode one trial."
+    )
+    return section
+
+
+def _failures(scored: Sequence[Scored]) -> Section:
+    rows = [
+        [describe(each.case.system, each.case.labels), reason, str(count)]
+        for each in scored
+        for reason, count in each.reasons.most_common(3)
+    ]
+    rule = (
+        "A trial fails if over 0.5% of its samples are off by more than λ; without folding, on "
+        "overload or an NMSE above −10 dB. One that gave no answer counts as 0 dB."
+    )
+    grid = Grid(["case", "reason", "trials"], rows[:MOST_ROWS], 2)
+    return Section("Failures", [rule, grid] if rows else [])
+
+
+def _sweeps(folder: Path, study: Study, scored: Sequence[Scored]) -> Section:
+    return Section(
+        "Error against each setting",
+        [
+            picture(
+                charts.sweep_figure(scored, setting),
+                folder,
+                f"error-by-{setting}",
+                f"NMSE against {setting}, with 95% intervals. A system that does not sweep this "
+                "setting is a level line.",
+            )
+            for setting in study.swept
+        ],
+    )
+
+
+def _first_trial(folder: Path, scored: Sequence[Scored]) -> Section:
+    section, traced = Section("The first trial"), [each for each in scored if each.trace]
+    some = (
+        " Only some cases are drawn." if min(len(traced), charts.MOST_PANELS) < len(scored) else ""
+    )
+    if traced:
+        caption = f"Waveforms: the signal in grey, under what came back; and the error.{some}"
+        section.parts.append(picture(charts.waveform_figure(traced), folder, "waveforms", caption))
+    if spectral := [each for each in traced if each.trace and each.trace.get("density")]:
+        caption = f"Error spectra, through a Hann window.{some}"
+        section.parts.append(picture(charts.spectrum_figure(spectral), folder, "spectra", caption))
+    return section
+
+
+def _setup(folder: Path, study: Study) -> Section:
+    firsts = {case.system: case for case in reversed(study.cases)}
+    rows = []
+    for case in reversed(firsts.values()):
+        for kind, setup in case.stages.items():
+            name, *options = setup.resolved().items()
+            settings = ", ".join(
+                f"{key} = {'swept' if f'{kind}.{key}' in case.labels else shown(value)}"
+                for key, value in options
+                if value is not None and not (key == "bits" and "budget" in case.labels)
+            )
+            is_swept = kind in case.labels
+            rows.append([case.system, kind, *(("swept", "") if is_swept else (name[1], settings))])
+    first = study.cases[0]
+    signal = {k: "swept" if k in first.labels else v for k, v in first.problem.settings().items()}
+    versions = ", ".join(f"{name} {version}" for name, version in recorded_versions(folder).items())
+    return Section(
+        "Set-up",
+        [
+            [
+                describe(f"{study.trials} trials from seed {study.seed}", signal) + ".",
+                "Every system in a trial sees the same signal.",
+                *study.notices,
+                f"{versions}. run.json has every setting of every case.",
+            ],
+            Grid(["system", "stage", "name", "options"], rows[:MOST_ROWS], 4),
+        ],
+    )

@@ -1,0 +1,60 @@
+"""Numbers and settings as people read them, for the page and the terminal alike."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from uno_framework.experiments.run.tables import Row, Scored
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text. The columns from `first_number` on are aligned right."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    first_number: int = 1
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return (
+        "" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
+    )
+
+
+def describe(system: str, labels: Mapping[str, Any]) -> str:
+    return ", ".join([system, *(f"{key} = {shown(value)}" for key, value in labels.items())])
+
+
+def hertz(value: float | None) -> str:
+    if value is None:
+        return ""
+    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if value >= scale:
+            return f"{value / scale:.4g} {prefix}Hz"
+    return f"{value:.4g} Hz"
+
+
+def summary_grid(swept: Sequence[str], scored: Sequence[Scored]) -> Grid:
+    columns: dict[str, Callable[[Row], str]] = {
+        "NMSE, dB": lambda row: f"{row['nmse_db']:.1f}",
+        "95% interval": lambda row: (
+            ""
+            if row["nmse_db_low"] is None
+            else f"{row['nmse_db_low']:.1f} to {row['nmse_db_high']:.1f}"
+        ),
+        "failed": lambda row: f"{round(row['failure_rate'] * row['trials'])}/{row['trials']}",
+        "bits per Nyquist interval": lambda row: shown(row["bits_per_nyquist"]),
+        "clock": lambda row: hertz(row["clock_rate"]),
+        "comparators": lambda row: shown(row["comparators"]),
+        "seconds": lambda row: "" if row["seconds"] is None else f"{row['seconds']:.3f}",
+    }
+    rows = [
+        [shown(each.summary[key]) for key in ("system", *swept)]
+        + [cell(each.summary) for cell in columns.values()]
+        for each in scored
+    ]
+    return Grid(["system", *swept, *columns], rows, 1 + len(swept))

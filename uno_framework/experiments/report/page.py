@@ -1,0 +1,58 @@
+"""Self-contained HTML pages. Every value is escaped, and nothing in a page runs or is fetched."""
+
+import base64
+import io
+import re
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from uno_framework.experiments.report.formatting import Grid
+from uno_framework.io.atomic import make_folder, replacing, write_text
+from uno_framework.io.figures import save_figure
+
+FIGURES = "figures"
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    data: str
+    pdf: str
+
+
+@dataclass
+class Section:
+    """A heading and what follows it: paragraphs, bullet lists, tables and pictures."""
+
+    heading: str
+    parts: list[str | list[str] | Grid | Picture] = field(default_factory=list)
+
+
+def picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
+    """Save `figure` as a PDF under `folder`, and return it ready to be embedded."""
+    pdf = f"{FIGURES}/{re.sub(r'[^A-Za-z0-9]+', '-', name)[:60]}.pdf"
+    make_folder(folder / FIGURES)
+    drawing = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the table still has the name
+        with replacing(folder / pdf) as scratch:
+            save_figure(figure, scratch)
+        figure.savefig(drawing, format="svg")
+    return Picture(caption, base64.b64encode(drawing.getvalue()).decode(), pdf)
+
+
+def write_page(path: Path, title: str, sections: list[Section]) -> None:
+    environment = Environment(
+        loader=PackageLoader("uno_framework.experiments.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["grid"] = lambda part: isinstance(part, Grid)
+    environment.tests["picture"] = lambda part: isinstance(part, Picture)
+    write_text(path, environment.get_template("page.html").render(title=title, sections=sections))
