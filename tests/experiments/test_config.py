@@ -125,6 +125,27 @@ def test_a_sequence_sweeps_only_as_a_list_of_lists():
     assert len(labels(refiner={"name": Fir(), "taps": [[0.5, 0.5], [1]]})) == 2
 
 
+def test_objects_are_told_apart_by_their_state_and_code():
+    class Apply:
+        def __init__(self, function):
+            self.function = function
+
+        def refine(self, estimate):
+            return self.function(estimate.values)
+
+    def scaling(gain):
+        return Apply(lambda x: gain * x)
+
+    def key(stage):
+        return study(
+            {"signal": {"kind": "tones"}, "systems": {"s": {"refiner": stage}}}
+        ).fingerprint
+
+    assert key(scaling(2)) == key(scaling(2)) != key(scaling(3))
+    assert key(Apply(lambda x: x + 1)) != key(Apply(lambda x: x - 1))
+    assert labels(refiner=[scaling(2), scaling(3)]) == [{"refiner": f"Apply {n}"} for n in (1, 2)]
+
+
 def test_a_budget_sets_each_samplers_bits():
     systems = {"slow": {"oversampling": 4}, "fast": {"oversampling": 48, "sampler": "sigma-delta"}}
     cases = study(
@@ -141,7 +162,8 @@ def test_every_oversampling_samples_the_same_signal(kind):
     own, finer = (problem.draw(np.random.default_rng(1), ratio) for ratio in (8, 24))
     np.testing.assert_allclose(finer.clean[::3], own.clean, atol=1e-8)
     assert np.abs(own.clean).max() == pytest.approx(7) and finer.rate == 3 * own.rate == 24
-    assert np.std(finer.noisy - finer.clean) == pytest.approx(0.1, rel=0.1)
+    np.testing.assert_allclose(finer.noisy[::3], own.noisy, atol=1e-8)
+    assert np.std(own.noisy - own.clean) == pytest.approx(0.1, rel=0.15)
 
 
 def test_a_file_is_found_beside_the_configuration_and_known_by_its_content(tmp_path):

@@ -104,7 +104,7 @@ class Synthetic(Problem):
         gain = table.amplitude / (np.abs(waveform(self._samples, self._oversampling)).max() or 1)
         samples = max(round(self._samples * oversampling / self._oversampling), 1)
         clean = gain * waveform(samples, oversampling)
-        noisy = clean + table.noise * random.standard_normal(samples)
+        noisy = _noisy(clean, table.noise, random, oversampling / self._oversampling)
         return Draw(clean, noisy, 2 * table.bandwidth * oversampling, table.bandwidth)
 
     def _waveform(self, random: np.random.Generator) -> signals.Waveform:
@@ -169,8 +169,19 @@ class Recorded(Problem):
             factor = round(oversampling)
             clean = np.apply_along_axis(interpolate, 0, clean, factor, 0, factor * len(clean))
             rate, bandwidth = factor * rate, min(ROLL_OFF, factor) * rate / 2
-        noisy = clean + self._table.noise * random.standard_normal(clean.shape)
+        noisy = _noisy(clean, self._table.noise, random, oversampling / self.oversampling_for(None))
         return Draw(clean, noisy, rate, bandwidth)
+
+
+def _noisy(clean: Floats, noise: float, random: np.random.Generator, speed: float) -> Floats:
+    """Add noise that is white at the signal's own rate, sampled at `speed` times that rate."""
+    if not noise:
+        return clean
+    length, channels = max(round(len(clean) / speed), 1), clean.size // len(clean)
+    draws = [
+        signals.noise_waveform(random, length, 1.0)(len(clean), speed) for _ in range(channels)
+    ]
+    return clean + noise * np.column_stack(draws).reshape(clean.shape)
 
 
 def _check_length(samples: float) -> None:

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from uno_framework.experiments.config.cases import Case, digest
+from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.document import Document, Table
+from uno_framework.experiments.config.identity import digest
 from uno_framework.experiments.config.problems import (
     FileTable,
     Positive,
@@ -80,6 +81,7 @@ def read_study(document: Document) -> Study:
     ]
     cases = [case for system in systems for each in shared for case in system.cases(*each)]
     _check_distinct(document, cases)
+    notices += [notice for system in systems for notice in system.notices]
     return Study(run.title, run.seed, run.trials, run.timeout, cases, list(dict.fromkeys(notices)))
 
 

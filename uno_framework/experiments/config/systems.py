@@ -10,8 +10,9 @@ from uno_framework.core.errors import UnoError
 from uno_framework.core.pipeline import check_stages
 from uno_framework.core.sampling import origin_of
 from uno_framework.core.types import Context
-from uno_framework.experiments.config.cases import Case, Setup, json_ready
+from uno_framework.experiments.config.cases import Case, Setup
 from uno_framework.experiments.config.document import Document, Place, Table
+from uno_framework.experiments.config.identity import json_ready
 from uno_framework.experiments.config.problems import Oversampling, Problem
 from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
 from uno_framework.stages import defaults
@@ -46,8 +47,11 @@ class StageSweep:
             for key in keys
             if len({repr(options.choices.get(key)) for _, options in self.alternatives}) > 1
         ]
-        for subject, options in self.alternatives:
-            name = {self.kind: json_ready(subject or "default")} if self.is_list else {}
+        names = [json_ready(subject or "default") for subject, _ in self.alternatives]
+        for index, (subject, options) in enumerate(self.alternatives):
+            is_twin = names.count(names[index]) > 1 and not isinstance(subject, str | None)
+            title = f"{names[index]} {index + 1}" if is_twin else names[index]
+            name = {self.kind: title} if self.is_list else {}
             for point, labels in options.points(f"{self.kind}."):
                 own = {f"{self.kind}.{key}": point[key] for key in differing if key in point}
                 yield {"name": subject, **point}, name | own | labels
@@ -79,6 +83,7 @@ class System:
         self._stages = [
             stage_sweep(document, (*self._place, kind), table.pop(kind, {})) for kind in KINDS
         ]
+        self.notices: set[str] = set()
         self._own = sweep(document, self._place, table)
 
     @property
@@ -87,6 +92,8 @@ class System:
 
     def cases(self, problem: Problem, shared: Labels, budget: float | None) -> Iterator[Case]:
         document = self._document
+        if not self._name.strip():
+            raise document.error(self._place, "a system needs a name")
         for (own, own_labels), *stages in itertools.product(
             self._own.points(), *(stage.points() for stage in self._stages)
         ):
@@ -100,6 +107,8 @@ class System:
                 stage.kind: choice for stage, (choice, _) in zip(self._stages, stages, strict=True)
             }
             if budget is not None:
+                if "bits" in choices["sampler"]:
+                    self.notices.add(f"bits_per_nyquist overrides the bits of {self._name!r}")
                 choices["sampler"] = choices["sampler"] | {
                     "bits": self._bits(budget, oversampling, labels)
                 }
@@ -137,8 +146,12 @@ class System:
                 choices[kind] = _with_bound(kind, choices[kind], problem)
                 named[kind] = defaults.choose_stage(origin, kind, choices[kind])
                 check_stages(origin.gives, Context(bandwidth=1), *list(named.values())[1:])
-        options = {kind: {k: v for k, v in c.items() if k != "name"} for kind, c in choices.items()}
-        return {kind: Setup(stage, options[kind]) for kind, stage in named.items()}, lam
+        setups = {}
+        for kind, stage in named.items():
+            options = dict(choices[kind])
+            is_object = not isinstance(options.pop("name"), str | None)
+            setups[kind] = Setup(stage, options, is_object)
+        return setups, lam
 
 
 def _with_bound(kind: str, choice: dict[str, Any], problem: Problem) -> dict[str, Any]:

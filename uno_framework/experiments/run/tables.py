@@ -9,7 +9,8 @@ import numpy as np
 
 from uno_framework.core.metrics import decibels
 from uno_framework.core.types import Floats
-from uno_framework.experiments.config.cases import Case, json_ready
+from uno_framework.experiments.config.cases import Case
+from uno_framework.experiments.config.identity import json_ready
 from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.run.trial import Record
 

@@ -10,12 +10,15 @@ from uno_framework import api
 from uno_framework.core.errors import UnoError
 from uno_framework.core.metrics import decibels, residual, score
 from uno_framework.core.types import Floats
-from uno_framework.experiments.config.cases import Case, digest
+from uno_framework.experiments.config.cases import Case
+from uno_framework.experiments.config.identity import digest
 from uno_framework.experiments.config.systems import DECODER
 
 Record = dict[str, Any]
 MOST_POINTS = 1500
 MOST_BINS = 160
+LONGEST_WARM_UP = 30  # seconds
+_warm: set[tuple[str, ...]] = set()
 
 
 def crashed(reason: str) -> Record:
@@ -29,6 +32,16 @@ def crashed(reason: str) -> Record:
 
 
 def run_trial(case: Case, seed: int, trial: int, with_trace: bool) -> Record:
+    record = _attempt(case, seed, trial, with_trace)
+    methods = tuple(setup.named.name for setup in case.stages.values())
+    if methods not in _warm and record["seconds"] < LONGEST_WARM_UP:
+        # The first run imports and compiles, which is no part of a method's time.
+        record["seconds"] = _attempt(case, seed, trial, False)["seconds"]
+    _warm.add(methods)
+    return record
+
+
+def _attempt(case: Case, seed: int, trial: int, with_trace: bool) -> Record:
     # The signal depends on neither the system nor the settings, so that all see the same one.
     draw = case.problem.draw(np.random.default_rng([seed, trial]), case.oversampling)
     stages = {kind: setup.named.stage for kind, setup in case.stages.items()}
