@@ -9,6 +9,7 @@ from uno_framework.core.types import Floats
 REACH = 48  # source samples on each side
 KAISER_BETA = 14.0  # images lie 135 dB down
 ROLL_OFF = 1.1  # the filter's stop band begins at this multiple of the source's band
+RIPPLE = 1e-6  # an error below this share of the signal may be the filter's own
 PREDICTOR_ORDER = 32
 PREDICTOR_SAMPLES = 1024
 

@@ -20,6 +20,7 @@ from uno_framework.core.contracts import (
 )
 from uno_framework.core.findings import decimated, findings_where, merged, placed
 from uno_framework.core.interfaces import Refiner, Solver, Unfolder
+from uno_framework.core.interpolation import RIPPLE
 from uno_framework.core.modulo import lost_offset
 from uno_framework.core.types import Context, Estimate, Finding, Floats, Result
 
@@ -86,7 +87,7 @@ def decode_capture(
         block = capture._block(channel, span.start, span.stop)
         estimate = checked_estimate(solver, solver.stage.solve(block), len(block))
         piece = recovery.run(estimate, span)
-        if estimate.folded and capture._oversample > 1:
+        if estimate.folded and capture._oversample > 1 and not _shows_ripple(estimate, piece):
             # Our own interpolator keeps to the band, so only wrong folds can leave it.
             doubts = (
                 replace(f, unreliable=True) if f.kind == "band" else f for f in piece.findings
@@ -101,6 +102,13 @@ def decode_capture(
     row = sum(8 * a[0, 0].nbytes for a in capture._arrays.values() if a.dtype.kind != "f")
     cuts = spans(capture.samples, overlap, size_for(row))
     return output.assemble(recover, cuts, first, capture.findings)
+
+
+def _shows_ripple(estimate: Estimate, piece: Piece) -> bool:
+    """Whether the converter is so fine that it sees the interpolator's own images."""
+    if estimate.variance is None:
+        return False
+    return bool(estimate.variance.mean() < RIPPLE**2 * piece.unfolded.var())
 
 
 def unfold_samples(

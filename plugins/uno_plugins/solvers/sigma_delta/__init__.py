@@ -34,6 +34,6 @@ class FoldSteps:
         from uno_plugins.solvers.sigma_delta.folds import unfold
 
         stream = Stream.of(block)
-        fit, doubtful = unfold(stream.levels, stream.interval)
-        samples = doubtful.reshape(len(block), -1).any(axis=1)
-        return fit.estimate(stream, findings_where(samples, DOUBTFUL_FOLDS))
+        found = unfold(stream.levels, stream.interval)
+        samples = found.doubtful.reshape(len(block), -1).any(axis=1)
+        return found.fit.estimate(stream, findings_where(samples, DOUBTFUL_FOLDS))

@@ -16,6 +16,7 @@ from uno_plugins.solvers.sigma_delta.window import Window
 POINTS = 1024  # in a window, after decimation
 # Lengths in Nyquist intervals. The ends have short windows, whose points lie closer to them.
 LONG, SHORT, END = 256, 48, 12
+LEAST_FLATTENED = 8  # ticks a Nyquist interval; with fewer, the correction is not a small one
 NOTABLE_NOISE = 100.0  # times the modulator's own, at the band's edge
 NOISE = "more than the converter's own error lay outside the band, and was filtered out"
 
@@ -75,6 +76,8 @@ def fit_band(levels: Levels, interval: float, order: int) -> Fit:
         values, variance, excess = window.estimate(levels[first : first + len(window)])
         grid = first + window.grid
         curve = make_interp_spline(grid, values, k=5)
+        if order == 2 and interval >= LEAST_FLATTENED:
+            curve = make_interp_spline(grid, _flattened(curve, grid), k=5)
         return Part(start, curve, grid, variance, excess > NOTABLE_NOISE)
 
     long, short = window_of(LONG), window_of(SHORT)
@@ -91,3 +94,14 @@ def fit_band(levels: Levels, interval: float, order: int) -> Fit:
             part(length - END * interval, short, length - len(short)),
         ]
     )
+
+
+def _flattened(curve: BSpline, grid: Floats) -> Floats:
+    """Undo the rise of a second-order loop's gain towards the band's edge.
+
+    Its error e holds −k times the signal, so its output holds x − k·x″, a tick late. The line
+    for k is a fit to regressions of e on sines of 0.05 to 0.66 of the range.
+    """
+    values = curve(grid)
+    k = min(0.58 + 1.5 * float(np.mean(values**2)), 1.0)
+    return np.asarray(values + k * curve(grid - 1, nu=2))

@@ -23,7 +23,7 @@ PRIOR_MARGIN = 4.0  # too large a prior costs little; too small a one shrinks th
 
 @dataclass(frozen=True)
 class Window:
-    """`rows` × `factor` ticks from a modulator of `order`, with `interval` to a Nyquist interval."""
+    """`rows` × `factor` ticks from a modulator of `order`, `interval` to a Nyquist interval."""
 
     rows: int
     factor: int
@@ -116,7 +116,7 @@ def _operator(window: Window, white: float) -> tuple[Floats, Floats, Floats]:
 
     amplitudes = np.sqrt(weights / 2)
     droop = (np.sinc(frequencies * factor) / np.sinc(frequencies)) ** (order + 1)
-    centres = factor * np.arange(window.points) + (order + 1) * (factor - 1) / 2
+    centres = factor * np.arange(window.points, dtype=np.float64) + (order + 1) * (factor - 1) / 2
 
     kernel = window.kernel
     lags = range(min(order + 1, window.points))
