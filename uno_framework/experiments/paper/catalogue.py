@@ -72,7 +72,8 @@ EXPERIMENTS = {
             "λ = 1. The paper gives UNO 400 bits a sample. Its figures for sigma-delta are what "
             "one bit a sample gives, so we also run sigma-delta at 400, by a clock 400 times as "
             "fast. At equal bits, what UNO offers is a slow clock and no feedback loop.",
-            "Our modulo sigma-delta follows only the outline of Graf, Bhandari and Krahmer's.",
+            "Our modulo sigma-delta follows only the outline of Graf, Bhandari and Krahmer's, "
+            "and its decoder goes on to repair and search for folds.",
             "The printed −63.969 dB repeats Table II's figure for another λ.",
         ),
         across="amplitude",
