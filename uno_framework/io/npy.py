@@ -3,8 +3,7 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import IO, Any, BinaryIO
 
@@ -16,6 +15,7 @@ from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
 from uno_framework.io.arrays import array_recording
 from uno_framework.io.columns import choose_columns, find_name, list_choices
+from uno_framework.io.files import parsing
 from uno_framework.io.recording import Recording, is_rate, quoted
 
 _MOST_VALUES = 10**9
@@ -34,33 +34,55 @@ class _Member:
 
 def read_npy(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
     """Read the chosen channels of an array, or all."""
+    return array_recording({"": load_npy(file)}, column, rate=None, format="npy")
+
+
+def load_npy(file: BinaryIO) -> NDArray[Any]:
+    """Read an array as it is stored."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
-    with _parsing("NPY", "numpy.save"):
-        array = _load(file, size)
-    return array_recording({"": array}, column, rate=None, format="npy")
+    with parsing("an NPY", "numpy.save"):
+        return _load(file, size)
+
+
+def load_npz(file: BinaryIO) -> NDArray[Any]:
+    """Read an archive's only array as it is stored. Scalars beside it do not count."""
+    with parsing("an NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
+        members = _list_members(archive)
+        names = [name for name, member in members.items() if member.numeric and member.shape]
+        if len(names) != 1:
+            held = f"several arrays ({list_choices(names)})" if names else "no array of numbers"
+            raise UnoError(f"it holds {held}; save just one with numpy.save")
+        return _load_member(archive, members[names[0]])
+
+
+def load_sparse_parts(file: BinaryIO) -> dict[str, NDArray[Any]] | None:
+    """Read the arrays that `scipy.sparse.save_npz` wrote; ``None`` for any other archive."""
+    with parsing("an NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
+        members = _list_members(archive)
+        if not {"format", "shape", "data"} <= members.keys():
+            return None
+        return {
+            name: _load_member(archive, member, "SU" if name == "format" else _NUMERIC_KINDS)
+            for name, member in members.items()
+        }
 
 
 def read_npz(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
     """Read an archive's only array, or those that `column` picks, with the rate if stored."""
-    with _parsing("NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
+    with parsing("an NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
         members = _list_members(archive)
-
-        def load(name: str) -> NDArray[Any]:
-            with archive.open(members[name].entry) as stream:
-                return _load(stream, members[name].entry.file_size)
-
         rate_names = [name for name in members if _holds_rate(name, members[name])]
         names = [name for name, member in members.items() if member.numeric and member.shape]
         names = [name for name in names if name not in rate_names]
         chosen, channels = _choose_arrays(names, column)
-        arrays = {name: load(name) for name in chosen}
-        rates = {name: load(name).item() for name in rate_names}
+        arrays = {name: _load_member(archive, members[name]) for name in chosen}
+        rates = {name: _load_member(archive, members[name]).item() for name in rate_names}
     own_rate = _stored_rate(rates, needed=rate is None)
     return array_recording(arrays, channels, rate=own_rate, format="npz")
 
 
-def write_npy(file: BinaryIO, samples: Floats, rate: float) -> tuple[str, ...]:
+def write_npy(file: BinaryIO, samples: Floats, rate: float = 1.0) -> tuple[str, ...]:
     """Write the samples; the format has no place for the rate."""
     # Not numpy.save, which misses a full disk when it flushes.
     samples = np.ascontiguousarray(samples)
@@ -116,10 +138,17 @@ def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     return shape, dtype
 
 
-def _load(stream: IO[bytes], size: int) -> NDArray[Any]:
+def _load_member(
+    archive: zipfile.ZipFile, member: _Member, kinds: str = _NUMERIC_KINDS
+) -> NDArray[Any]:
+    with archive.open(member.entry) as stream:
+        return _load(stream, member.entry.file_size, kinds)
+
+
+def _load(stream: IO[bytes], size: int, kinds: str = _NUMERIC_KINDS) -> NDArray[Any]:
     """Read an array, but only once its header is known to fit the `size` bytes there are."""
     shape, dtype = _read_header(stream)
-    if dtype.kind not in _NUMERIC_KINDS:
+    if dtype.kind not in kinds:
         held = "pickled objects, which are never loaded" if dtype.hasobject else quoted(str(dtype))
         raise UnoError(f"it holds {held}; save a plain array of numbers")
     claimed, present = math.prod(shape), (size - stream.tell()) // dtype.itemsize
@@ -132,17 +161,3 @@ def _load(stream: IO[bytes], size: int) -> NDArray[Any]:
         raise UnoError(f"it has {claimed:,} values, over the limit of {_MOST_VALUES:,}; split it")
     stream.seek(0)
     return npy_format.read_array(stream, allow_pickle=False)
-
-
-@contextmanager
-def _parsing(kind: str, writer: str) -> Iterator[None]:
-    try:
-        yield
-    except (UnoError, MemoryError):
-        raise
-    except Exception as error:
-        # Damage surfaces as a dozen unrelated types from zipfile, zlib, tokenize and NumPy.
-        raise UnoError(
-            f"it is damaged or not an {kind} file; save it again with {writer}, "
-            "or give it its true suffix"
-        ) from error

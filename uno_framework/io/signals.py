@@ -4,12 +4,10 @@ The modules for the formats say what is wrong and where; the file's name is adde
 """
 
 import math
-import stat
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +16,8 @@ from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
 from uno_framework.io import npy, text, wav
 from uno_framework.io.atomic import check_writable, replacing
-from uno_framework.io.recording import Recording, checked_samples, is_rate, quoted
-
-_Handler = TypeVar("_Handler")
+from uno_framework.io.files import by_suffix, named, naming, reading
+from uno_framework.io.recording import Recording, checked_samples, is_rate
 
 # A reader is told the user's rate because that excuses a file whose own is unusable.
 _READERS: Mapping[str, Callable[[BinaryIO, str | None, float | None], Recording]] = {
@@ -45,35 +42,25 @@ def read_signal(path: Path, column: str | None = None, rate: float | None = None
         column: Names or indices of data channels, separated by commas.
         rate: Samples per second, in place of the file's own.
     """
-    with _naming(path):
+    with naming(path):
         if rate is not None:
             _check_rate(rate)
-        try:
-            _check_readable(path)
-            read = _by_suffix(_READERS, path, "read")
-            with path.open("rb") as file:
-                recording = read(file, column, rate)
-        except FileNotFoundError as error:
-            raise UnoError("there is no such file; check the name and the folder") from error
-        except OSError as error:
-            cause = error.strerror or error
-            raise UnoError(f"cannot read it ({cause}); check its name and permissions") from error
-        except MemoryError as error:
-            raise UnoError("it does not fit in memory; split it into shorter files") from error
+        with reading(path) as file:
+            recording = by_suffix(_READERS, path, "read a signal")(file, column, rate)
 
     notices = recording.notices
     if rate is None:
         rate = recording.rate
     elif recording.rate is not None and not math.isclose(rate, recording.rate):
         notices += (f"--rate {rate:.12g} Hz overrides the file's {recording.rate:.12g} Hz",)
-    return replace(recording, rate=rate, notices=_named(path, notices))
+    return replace(recording, rate=rate, notices=named(path, notices))
 
 
 def check_signal_output(path: Path, rate: float | None = None) -> None:
     """Refuse, before any work starts, an output that `write_signal` would refuse."""
     check_writable(path)
-    with _naming(path):
-        write = _by_suffix(_WRITERS, path, "write")
+    with naming(path):
+        write = by_suffix(_WRITERS, path, "write a signal")
         if rate is not None:
             _check_rate(rate)
             if write is wav.write_wav:
@@ -84,8 +71,8 @@ def write_signal(path: Path, samples: ArrayLike, rate: float) -> tuple[str, ...]
     """Write samples of shape (n,) or (n, channels), whole or not at all; return notices."""
     check_signal_output(path, rate)
     write = _WRITERS[path.suffix.lower()]
-    with replacing(path) as scratch, scratch.open("wb") as file, _naming(path):
-        return _named(path, write(file, _as_signal(samples), rate))
+    with replacing(path) as scratch, scratch.open("wb") as file, naming(path):
+        return named(path, write(file, _as_signal(samples), rate))
 
 
 def _as_signal(samples: ArrayLike) -> Floats:
@@ -99,35 +86,6 @@ def _as_signal(samples: ArrayLike) -> Floats:
     return checked_samples(table.astype(np.float64, copy=False))
 
 
-def _check_readable(path: Path) -> None:
-    status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
-        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
-        raise UnoError(f"it is {kind}; give the name of an ordinary file")
-    if status.st_size == 0:
-        raise UnoError("the file is empty; save or copy it again")
-
-
 def _check_rate(rate: float) -> None:
     if not is_rate(rate):
         raise UnoError(f"the rate cannot be {rate:g}; give --rate a positive, finite number of Hz")
-
-
-def _by_suffix(handlers: Mapping[str, _Handler], path: Path, verb: str) -> _Handler:
-    if path.suffix.lower() not in handlers:
-        kind = f"the suffix {quoted(path.suffix)}" if path.suffix else "no suffix"
-        raise UnoError(f"cannot {verb} a signal with {kind}; use one of {', '.join(handlers)}")
-    return handlers[path.suffix.lower()]
-
-
-def _named(path: Path, messages: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(" ".join(f"{path}: {message}".splitlines()) for message in messages)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except UnoError as error:
-        error.args = _named(path, error.args)
-        raise

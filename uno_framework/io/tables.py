@@ -1,0 +1,84 @@
+"""Read and write vectors, matrices and pictures just as they are: no rate, and no channels."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uno_framework.core.errors import UnoError
+from uno_framework.core.types import Floats
+from uno_framework.io import npy, png, text
+from uno_framework.io.atomic import check_writable, replacing
+from uno_framework.io.files import by_suffix, named, naming, reading
+from uno_framework.io.sparse import sparse_matrix
+
+Notices = tuple[str, ...]
+
+_READERS: Mapping[str, Callable[[BinaryIO], tuple[NDArray[Any], Notices]]] = {
+    ".npy": lambda file: (npy.load_npy(file), ()),
+    ".npz": lambda file: (npy.load_npz(file), ()),
+    ".csv": text.read_grid,
+    ".tsv": text.read_grid,
+    ".txt": text.read_grid,
+    ".png": png.read_png,
+}
+_WRITERS: Mapping[str, Callable[[BinaryIO, Floats], Notices]] = {
+    ".npy": npy.write_npy,
+    ".csv": text.write_grid,
+    ".png": png.write_png,
+}
+
+
+def read_table(path: Path) -> tuple[Floats, Notices]:
+    """Return a finite 1-D or 2-D array as it is stored, and notices; or raise `UnoError`."""
+    with naming(path), reading(path) as file:
+        array, notices = by_suffix(_READERS, path, "read an array")(file)
+        return _checked(array), named(path, notices)
+
+
+def read_matrix(path: Path) -> tuple[Any, Notices]:
+    """As `read_table`, but a vector is one column, and a sparse file gives a CSR array."""
+    if path.suffix.lower() == ".npz":
+        with naming(path), reading(path) as file:
+            if parts := npy.load_sparse_parts(file):
+                return sparse_matrix(parts), ()
+    array, notices = read_table(path)
+    return array.reshape(len(array), -1), notices
+
+
+def check_table_output(path: Path, shape: Sequence[int]) -> None:
+    """Refuse, before any work starts, an output that `write_table` would refuse."""
+    check_writable(path)
+    with naming(path):
+        if by_suffix(_WRITERS, path, "write an array") is png.write_png and len(shape) != 2:
+            raise UnoError(
+                f"a PNG holds a picture, not an array of shape {tuple(shape)}; "
+                "give --shape HxW, or write .npy or .csv"
+            )
+
+
+def write_table(path: Path, array: ArrayLike) -> Notices:
+    """Write a 1-D or 2-D array, whole or not at all; return notices."""
+    check_table_output(path, np.shape(array))
+    write = _WRITERS[path.suffix.lower()]
+    with replacing(path) as scratch, scratch.open("wb") as file, naming(path):
+        return named(path, write(file, _checked(np.asarray(array))))
+
+
+def _checked(array: NDArray[Any]) -> Floats:
+    if array.dtype.kind not in "biuf":
+        raise UnoError(f"the array holds {array.dtype} values; give real numbers")
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise UnoError(f"the array has shape {array.shape}; give a vector or a matrix with values")
+    with np.errstate(over="ignore", invalid="ignore"):  # reported below, with the position
+        values = np.ascontiguousarray(array, dtype=np.float64)
+    finite = np.isfinite(values)
+    if not finite.all():
+        index = np.unravel_index(finite.argmin(), values.shape)
+        place = ("entry {}" if values.ndim == 1 else "row {}, column {}").format(*index)
+        raise UnoError(
+            f"{place} (counting from 0) is {values[index]}; replace it with a finite number"
+        )
+    return values

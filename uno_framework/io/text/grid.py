@@ -1,0 +1,60 @@
+"""A plain grid of numbers, in which no column is taken for time or for row numbers."""
+
+from typing import BinaryIO
+
+import numpy as np
+
+from uno_framework.core.types import Floats
+from uno_framework.io.recording import quoted
+from uno_framework.io.text.layout import find_layout
+from uno_framework.io.text.lines import decode_lines
+from uno_framework.io.text.table import Table, parse_table
+from uno_framework.io.text.units import is_counter_name, time_unit
+
+_HEADER = "value"
+
+
+def read_grid(file: BinaryIO) -> tuple[Floats, tuple[str, ...]]:
+    """Return every number, 1-D if there is one column, and notices."""
+    lines = decode_lines(file.read())
+    layout = find_layout(lines, expect_columns=True)
+    table = parse_table(layout)
+    width = len(layout.names)
+    while not layout.names[width - 1] and _is_blank(table, width - 1):
+        width -= 1  # trailing separators
+    values = table.finite(list(range(layout.first_column, width)), len(table.rows))
+
+    notices = list(layout.notices)
+    above = lines.texts[: len(lines) - len(layout.body)]
+    if above not in ([], [_HEADER]):
+        notices.append(
+            f"the numbers start at line {table.rows.numbers[0]}, below {quoted(above[0])}"
+        )
+    if layout.first_column:
+        notices.append(f"left out the first {layout.first_column} column(s), which hold no numbers")
+    elif width > 1:
+        notices += _kept_labels(layout.names, values)
+    return values[:, 0] if values.shape[1] == 1 else values, tuple(notices)
+
+
+def write_grid(file: BinaryIO, array: Floats) -> tuple[str, ...]:
+    """Write each value in the fewest digits that read back exactly."""
+    if array.ndim == 1:
+        file.write(f"{_HEADER}\n".encode())
+    for row in array.reshape(len(array), -1):
+        file.write((",".join(map(repr, row.tolist())) + "\n").encode())
+    return ()
+
+
+def _is_blank(table: Table, column: int) -> bool:
+    has_no_number = bool(np.isnan(table.values[:, column]).all())
+    return has_no_number and not any(table.cells(row)[column] for row in range(len(table.rows)))
+
+
+def _kept_labels(names: list[str], values: Floats) -> list[str]:
+    """Spreadsheets and pandas number their rows and columns unasked."""
+    if any(names) and (is_counter_name(names[0]) or time_unit(names[0]) is not None):
+        return ["the first column was read as data; remove it if it holds times or row numbers"]
+    if not any(names) and len(values) > 1 and np.array_equal(values[0], range(values.shape[1])):
+        return ["the first row was read as data; remove it if it only numbers the columns"]
+    return []
