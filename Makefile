@@ -5,7 +5,7 @@ BIN := .venv/bin
 override FILE := $(value FILE)
 export FILE
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint examples clean
 
 demo: .venv/.base
 	@$(BIN)/uno demo -o uno-demo $${FILE:+--} $${FILE:+"$$FILE"}
@@ -19,8 +19,12 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+examples: .venv/.test
+	$(BIN)/python examples/sparse_vector.py
+	for each in examples/*.toml; do $(BIN)/uno compare $$each -o results/$$(basename $$each .toml) || exit; done
+
 clean:
-	rm -rf .venv uno-demo
+	rm -rf .venv uno-demo results
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.12")'
@@ -30,8 +34,8 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet -e .
 	@touch $@
 
-.venv/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[test]'
+.venv/.test: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[test,bm3d,torch]'
 	@touch $@ .venv/.base
 
 .venv/.lint: .venv/.test

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from uno_framework.api import decode, encode, load, save, unfold
+    from uno_framework.core.admm.recovery import Fit
+    from uno_framework.core.admm.schedule import Iteration
     from uno_framework.core.capture import Capture
     from uno_framework.core.comparators import Comparators
     from uno_framework.core.errors import UnoError
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from uno_framework.core.modulo import fold
     from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
     from uno_framework.experiments.comparison import Comparison, compare
+    from uno_framework.noisy import recover
     from uno_framework.stages.resolve import create
     from uno_registry import Component, hookimpl
 
@@ -38,6 +41,9 @@ _HOMES = {
     "uno_framework.core.modulo": ("fold",),
     "uno_framework.core.types": ("Block", "Context", "Estimate", "Finding", "Outcome", "Result"),
     "uno_framework.experiments.comparison": ("Comparison", "compare"),
+    "uno_framework.core.admm.recovery": ("Fit",),
+    "uno_framework.core.admm.schedule": ("Iteration",),
+    "uno_framework.noisy": ("recover",),
     "uno_framework.stages.resolve": ("create",),
     "uno_registry": ("Component", "hookimpl"),
 }
@@ -52,6 +58,8 @@ __all__ = [
     "Denoiser",
     "Estimate",
     "Finding",
+    "Fit",
+    "Iteration",
     "KaczmarzResult",
     "Outcome",
     "Refiner",
@@ -70,6 +78,7 @@ __all__ = [
     "hookimpl",
     "kaczmarz",
     "load",
+    "recover",
     "save",
     "unfold",
 ]

@@ -43,6 +43,9 @@ class Entry:
         command = self.component.install or f"pip install {' '.join(missing)}"
         return f"needs {' and '.join(missing)}; run: {command}"
 
+    def is_made_by(self, cls: type) -> bool:
+        return self.component.factory in (cls, f"{cls.__module__}:{cls.__qualname__}")
+
     def load(self) -> Callable[..., Any]:
         """The factory, imported if need be."""
         factory = self.component.factory

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from uno_framework.cli import compare, decode, demo, encode, plugins, reproduce
+from uno_framework.cli import compare, decode, demo, encode, plugins, recover, reproduce
 from uno_framework.cli.output import BAD_INPUT, say
 from uno_framework.core.errors import UnoError
 
@@ -16,6 +16,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.command("demo")(demo.demo)
 app.command("encode")(encode.encode)
 app.command("decode")(decode.decode)
+app.command("recover")(recover.recover)
 app.command("compare")(compare.compare)
 app.command("reproduce")(reproduce.reproduce)
 app.add_typer(plugins.app, name="plugins")

@@ -47,7 +47,7 @@ SignalOutput = Annotated[
 ]
 
 
-def stage_choices(settings: Sequence[str] | None, **names: str | None) -> dict[str, dict[str, Any]]:
+def stage_choices(settings: Sequence[str] | None, **names: str | None) -> dict[str, Any]:
     """For each kind in `names`, its options from `--set`, with its name if one was given."""
     choices: dict[str, dict[str, Any]] = {
         kind: {} if name is None else {"name": name} for kind, name in names.items()

@@ -36,6 +36,7 @@ class Piece:
     unfolded: Floats
     refined: Floats
     findings: tuple[Finding, ...]
+    variance: float | None
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,18 @@ class Recovery:
 
     def run(self, estimate: Estimate, span: Span) -> Piece:
         unfolded = self._unfold(estimate) if estimate.folded else estimate
-        refined, findings = checked_outcome(
-            self.refiner, self.refiner.stage.refine(unfolded), len(estimate.values)
+        returned = self.refiner.stage.refine(unfolded)
+        refined, findings = checked_outcome(self.refiner, returned, len(estimate.values))
+        variance = getattr(returned, "variance", None)
+        variance = estimate.variance if variance is None else variance
+        return Piece(
+            span,
+            estimate.values,
+            unfolded.values,
+            refined,
+            (*unfolded.findings, *findings),
+            None if variance is None else float(np.mean(variance)),
         )
-        return Piece(span, estimate.values, unfolded.values, refined, unfolded.findings + findings)
 
     def _unfold(self, estimate: Estimate) -> Estimate:
         assert estimate.context.lam is not None
@@ -149,6 +158,7 @@ class Output:
         known: Iterable[Finding] = (),
     ) -> Result:
         lam, findings = self.context.lam, list(known)
+        variances = []
         samples, folded = np.empty((2, self.length, self.channels))
         for channel in range(self.channels):
             for piece in stitched((recover(channel, span) for span in cuts), lam):
@@ -158,6 +168,7 @@ class Output:
                 samples[rows, channel] = piece.refined[rows * self.step - span.start]
                 folded[rows, channel] = piece.folded[rows * self.step - span.start]
                 findings += placed(piece.findings, span, channel)
+                variances += [] if piece.variance is None else [piece.variance]
             if lam is not None:
                 samples[:, channel] += lost_offset(samples[:, channel], lam, first)
         return Result(
@@ -165,6 +176,7 @@ class Output:
             folded=folded[:, 0] if self.channels == 1 else folded,
             rate=self.context.rate / self.step,
             lam=lam,
+            rms_error=float(np.sqrt(np.mean(variances))) if variances else None,
             findings=merged(decimated(findings, self.step, self.length)),
         )
 

@@ -105,9 +105,14 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """An unfolder's counts or a refiner's samples, with findings about them."""
+    """An unfolder's counts or a refiner's samples, with findings about them.
+
+    Attributes:
+        variance: A refiner's expected squared error of each sample, if it knows.
+    """
 
     values: NDArray[Any]
+    variance: Floats | None = None
     findings: tuple[Finding, ...] = ()
 
 
@@ -120,6 +125,7 @@ class Result:
         rate: Samples per second.
         lam: The fold threshold; ``None`` if the signal was not folded.
         folded: The same samples as the solver saw them, before unfolding and refining.
+        rms_error: The error that the stages expect if the folds are right; ``None`` if unknown.
         findings: Doubts and notices, with ranges that index ``samples``.
     """
 
@@ -127,6 +133,7 @@ class Result:
     rate: float
     lam: float | None
     folded: Floats
+    rms_error: float | None = None
     findings: tuple[Finding, ...] = ()
 
     @property

@@ -16,6 +16,13 @@ Choice = str | Mapping[str, Any] | object
 """A name, a mapping of options with an optional ``"name"``, or the stage itself."""
 
 
+@dataclasses.dataclass(frozen=True)
+class FunctionDenoiser:
+    """A plain ``f(x, sigma)``."""
+
+    denoise: Callable[[Any, float], Any]
+
+
 @cache
 def registry() -> Registry:
     return Registry(*discover())
@@ -70,20 +77,22 @@ def resolve(
         raise UnoError(f"this capture's sampler suggests no {kind}; name one")
     if isinstance(subject, str):
         entry, factory = find(kind, subject)
-        stage = _build(f"{kind} {subject!r}", factory, own)
+        stage = build(f"{kind} {subject!r}", factory, own)
         return _checked(Named(kind, entry.name, stage, entry.distribution))
     name = getattr(subject, "__name__", type(subject).__name__)
     if isinstance(subject, type):
-        subject = _build(f"{kind} {name!r}", subject, own)
+        subject = build(f"{kind} {name!r}", subject, own)
     elif own:
         subject = _with_options(f"{kind} {name!r}", subject, own)
+    if kind == "denoiser" and callable(subject) and not hasattr(subject, "denoise"):
+        subject = FunctionDenoiser(subject)
     for entry in registry().entries:
-        if entry.kind == kind and entry.component.factory is type(subject):
+        if entry.kind == kind and entry.is_made_by(type(subject)):
             return _checked(Named(kind, entry.name, subject, entry.distribution))
     return _checked(Named(kind, name, subject))
 
 
-def _build(owner: str, factory: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+def build(owner: str, factory: Callable[..., Any], options: Mapping[str, Any]) -> Any:
     checked = checked_options(owner, factory, options)
     try:
         return factory(**checked)
@@ -95,7 +104,7 @@ def _with_options(owner: str, stage: Any, options: Mapping[str, Any]) -> Any:
     if not dataclasses.is_dataclass(stage):
         raise UnoError(f"{owner} is already built; set {', '.join(options)} when you make it")
     current = {f.name: getattr(stage, f.name) for f in dataclasses.fields(stage) if f.init}
-    return _build(owner, type(stage), current | dict(options))
+    return build(owner, type(stage), current | dict(options))
 
 
 def _checked(named: Named[Any]) -> Named[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from uno_framework.core.contracts import Named
 from uno_framework.experiments.config.identity import digest, essence, json_ready
+from uno_framework.experiments.config.model import Linear
 from uno_framework.experiments.config.problems import Problem
 from uno_framework.experiments.config.sweeps import Labels
 from uno_framework.stages.options import user_name
@@ -36,14 +37,18 @@ class Setup:
 class Case:
     system: str
     labels: Labels
-    problem: Problem
+    problem: Problem | Linear
     oversampling: float
     lam: float | None
     stages: dict[str, Setup]
 
+    def stage(self, kind: str) -> Any:
+        return self.stages[kind].named.stage
+
     def resolved(self) -> dict[str, Any]:
         stages = {kind: setup.resolved() for kind, setup in self.stages.items()}
-        where = {"signal": self.problem.settings(), "oversampling": self.oversampling}
+        table = "model" if isinstance(self.problem, Linear) else "signal"
+        where = {table: self.problem.settings(), "oversampling": self.oversampling}
         return {"system": self.system, **where, **stages}
 
     @cached_property
@@ -53,7 +58,7 @@ class Case:
         return digest([self.system, self.problem.settings(), self.oversampling, stages])
 
     def costs(self) -> dict[str, Any]:
-        sampler = self.stages["sampler"].named.stage
+        sampler = self.stage("sampler")
         bits = getattr(sampler, "bits", None)
         return {
             "bits_per_nyquist": None if bits is None else round(bits * self.oversampling, 6),

@@ -158,10 +158,7 @@ class Recorded(Problem):
             if factor is not None:
                 raise UnoError("a file with a bandwidth is sampled as it stands; drop oversampling")
             return self._rate / (2 * self._table.bandwidth)
-        if factor is not None and factor != round(factor):
-            raise UnoError(f"a file's oversampling must be a whole number, not {factor:g}")
-        _check_length(self._x.size * (factor or 8))
-        return factor or 8.0
+        return whole_factor(factor or 8.0, self._x.size)
 
     def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
         clean, rate, bandwidth = self._x, self._rate, self._table.bandwidth
@@ -182,6 +179,14 @@ def _noisy(clean: Floats, noise: float, random: np.random.Generator, speed: floa
         signals.noise_waveform(random, length, 1.0)(len(clean), speed) for _ in range(channels)
     ]
     return clean + noise * np.column_stack(draws).reshape(clean.shape)
+
+
+def whole_factor(oversampling: float, samples: int) -> float:
+    """An oversampling that is reached by interpolating so many samples."""
+    if oversampling != round(oversampling):
+        raise UnoError(f"here the oversampling must be a whole number, not {oversampling:g}")
+    _check_length(samples * oversampling)
+    return float(oversampling)
 
 
 def _check_length(samples: float) -> None:

@@ -10,6 +10,7 @@ from pydantic import Field
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.document import Document, Table
 from uno_framework.experiments.config.identity import digest
+from uno_framework.experiments.config.model import Linear, ModelTable
 from uno_framework.experiments.config.problems import (
     FileTable,
     Positive,
@@ -58,12 +59,19 @@ def read_study(document: Document) -> Study:
     version = document.content.get("version", VERSION)
     if isinstance(version, int) and version > VERSION:
         raise document.error(("version",), "this is newer than this release; upgrade uno-framework")
-    top = document.table((), document.content, ("signal", "systems", *RunTable.model_fields))
-    for key, example in (("signal", "[signal]"), ("systems", "[systems.NAME]")):
-        if key not in top or not document.table((key,), top[key]):
-            raise document.error((), f"there is no {example} table with a key in it; add one")
-    systems = [System(document, name, table) for name, table in top.pop("systems").items()]
-    problems = sweep(document, ("signal",), top.pop("signal"), {"frequencies"})
+    top = document.table(
+        (), document.content, ("signal", "model", "systems", *RunTable.model_fields)
+    )
+    if ("signal" in top) == ("model" in top):
+        raise document.error((), "give either a [signal] table or a [model] table")
+    if not document.table(("systems",), top.get("systems", {})):
+        raise document.error((), "there is no [systems.NAME] table; add one")
+    is_model = "model" in top
+    systems = [
+        System(document, name, table, is_model) for name, table in top.pop("systems").items()
+    ]
+    place = ("model" if is_model else "signal",)
+    problems = sweep(document, place, document.table(place, top.pop(place[0])), {"frequencies"})
     budgets = sweep(document, (), {"bits_per_nyquist": top.pop("bits_per_nyquist", None)})
     run = document.parsed((), RunTable, top)
 
@@ -75,7 +83,7 @@ def read_study(document: Document) -> Study:
     notices: list[str] = []
     shared = [
         (problem, labels | ({"budget": budget} if budgets.swept else {}), budget)
-        for problem, labels in _problems(document, problems, notices)
+        for problem, labels in (_models if is_model else _signals)(document, problems, notices)
         for point, _ in budgets.points()
         for budget in [document.parsed((), RunTable, point).bits_per_nyquist]
     ]
@@ -85,9 +93,20 @@ def read_study(document: Document) -> Study:
     return Study(run.title, run.seed, run.trials, run.timeout, cases, list(dict.fromkeys(notices)))
 
 
-def _problems(
+def _models(
+    document: Document, models: Sweep, notices: list[str]
+) -> Iterator[tuple[Problem | Linear, Labels]]:
+    for point, labels in models.points():
+        table = document.parsed(("model",), ModelTable, point)
+        with document.at(("model", "image") if table.image else ("model",)):
+            model = Linear(table, document.folder)
+        notices += model.notices
+        yield model, labels
+
+
+def _signals(
     document: Document, problems: Sweep, notices: list[str]
-) -> Iterator[tuple[Problem, Labels]]:
+) -> Iterator[tuple[Problem | Linear, Labels]]:
     place, read = ("signal",), cache(read_signal)
     document.table(place, problems.choices, {*SignalTable.model_fields, *FileTable.model_fields})
     if ("file" in problems.choices) == ("kind" in problems.choices):

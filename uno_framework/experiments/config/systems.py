@@ -6,6 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from uno_framework.core.admm.prior import Prior
+from uno_framework.core.admm.schedule import Settings
+from uno_framework.core.contracts import Named
 from uno_framework.core.errors import UnoError
 from uno_framework.core.pipeline import check_stages
 from uno_framework.core.sampling import origin_of
@@ -13,14 +16,17 @@ from uno_framework.core.types import Context
 from uno_framework.experiments.config.cases import Case, Setup
 from uno_framework.experiments.config.document import Document, Place, Table
 from uno_framework.experiments.config.identity import json_ready
+from uno_framework.experiments.config.model import Linear
 from uno_framework.experiments.config.problems import Oversampling, Problem
 from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
-from uno_framework.stages import defaults
+from uno_framework.stages import defaults, recovery
 from uno_framework.stages.options import parameters
 from uno_framework.stages.resolve import find
 
 DECODER = ("solver", "unfolder", "refiner")
-KINDS = ("sampler", *DECODER)
+CONVERTER = ("sampler", *DECODER)
+LOOP = ("denoiser", "step", "admm")
+ADMM_OPTIONS = tuple(parameters(Settings))
 
 
 class SystemTable(Table):
@@ -77,11 +83,16 @@ def stage_sweep(document: Document, place: Place, value: Any) -> StageSweep:
 
 
 class System:
-    def __init__(self, document: Document, name: str, content: Any) -> None:
+    def __init__(self, document: Document, name: str, content: Any, is_model: bool) -> None:
         self._document, self._name, self._place = document, name, ("systems", name)
-        table = document.table(self._place, content, (*KINDS, *SystemTable.model_fields))
+        table = document.table(self._place, content, (*CONVERTER, *LOOP, *SystemTable.model_fields))
+        kinds = (*CONVERTER, *LOOP) if is_model else CONVERTER
+        for kind in sorted(table.keys() & set(LOOP) - set(kinds)):
+            raise document.error((*self._place, kind), "this needs [model] in place of [signal]")
+        document.table((*self._place, "admm"), table.get("admm", {}), ADMM_OPTIONS)
+        self._problem_place = ("model" if is_model else "signal",)
         self._stages = [
-            stage_sweep(document, (*self._place, kind), table.pop(kind, {})) for kind in KINDS
+            stage_sweep(document, (*self._place, kind), table.pop(kind, {})) for kind in kinds
         ]
         self.notices: set[str] = set()
         self._own = sweep(document, self._place, table)
@@ -90,7 +101,9 @@ class System:
     def size(self) -> int:
         return self._own.size * math.prod(stage.size for stage in self._stages)
 
-    def cases(self, problem: Problem, shared: Labels, budget: float | None) -> Iterator[Case]:
+    def cases(
+        self, problem: Problem | Linear, shared: Labels, budget: float | None
+    ) -> Iterator[Case]:
         document = self._document
         if not self._name.strip():
             raise document.error(self._place, "a system needs a name")
@@ -98,7 +111,7 @@ class System:
             self._own.points(), *(stage.points() for stage in self._stages)
         ):
             asked = document.parsed(self._place, SystemTable, own).oversampling
-            with document.at((*self._place, "oversampling") if asked else ("signal",)):
+            with document.at((*self._place, "oversampling") if asked else self._problem_place):
                 oversampling = problem.oversampling_for(asked)
             labels = shared | own_labels | {k: v for _, some in stages for k, v in some.items()}
             if asked and "oversampling" in shared:
@@ -128,7 +141,7 @@ class System:
         return math.floor(budget / oversampling + 1e-9)
 
     def _built(
-        self, choices: dict[str, dict[str, Any]], problem: Problem, budget: float | None
+        self, choices: dict[str, dict[str, Any]], problem: Problem | Linear, budget: float | None
     ) -> tuple[dict[str, Setup], float | None]:
         def at(kind: str) -> Any:
             return self._document.at((*self._place, kind), choices[kind])
@@ -140,12 +153,24 @@ class System:
                 if budget is None or "bits must" not in str(error):
                     raise
                 raise UnoError(f"{error}; change bits_per_nyquist or its oversampling") from error
-        origin, named = origin_of(sampler), {"sampler": sampler}
+        origin = origin_of(sampler)
+        named: dict[str, Named[Any]] = {"sampler": sampler}
         for kind in DECODER:
             with at(kind):
                 choices[kind] = _with_bound(kind, choices[kind], problem)
                 named[kind] = defaults.choose_stage(origin, kind, choices[kind])
                 check_stages(origin.gives, Context(bandwidth=1), *list(named.values())[1:])
+        if isinstance(problem, Linear):
+            with at("denoiser"):
+                named["denoiser"] = recovery.choose_denoiser(
+                    choices["denoiser"], problem.shape, True
+                )
+                Prior(named["denoiser"], problem.shape)
+            with at("step"):
+                named["step"] = recovery.choose_step(choices["step"], problem.matrix_shape, True)
+            with at("admm"):
+                given = {key: value for key, value in choices["admm"].items() if key != "name"}
+                named["admm"] = Named("admm", "pnp-admm", recovery.choose_settings(given))
         setups = {}
         for kind, stage in named.items():
             options = dict(choices[kind])
@@ -154,7 +179,7 @@ class System:
         return setups, lam
 
 
-def _with_bound(kind: str, choice: dict[str, Any], problem: Problem) -> dict[str, Any]:
+def _with_bound(kind: str, choice: dict[str, Any], problem: Problem | Linear) -> dict[str, Any]:
     """A stage with the option `bound` is told the signal's amplitude, as the paper's β is."""
     name = choice["name"]
     if isinstance(name, str) and "bound" in parameters(find(kind, name)[1]) and problem.peak:

@@ -26,7 +26,17 @@ SYSTEMS = {
     "default": "default path",
     "sigma-delta": "modulo sigma-delta",
     "uno": "UNO, λ = 1",
+    "unquantised": "24-bit ADC, for reference",
 }
+NOISY_MODEL = (
+    "This cannot be rerun as printed: the paper says both that A is Gaussian and that Aθ is its "
+    "band-limited signal, and does not describe θ or the denoiser. We draw A from N(0, 1), treat y "
+    "as Nyquist samples and interpolate them, as Theorem 5's filter would: eightfold for the "
+    "default path, and 24-fold for the paper's algorithm, which needs Theorem 1's rate. λ is 1.5, "
+    "and the lost multiple of 2λ is estimated with θ. The paper's algorithm gets the lasso, and "
+    "the default path mcp."
+)
+VARIANCES = "The noise values are standard deviations, for the variances 0.1, 0.05 and 0.01."
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,7 @@ class Experiment:
         printed: For each system that the paper gives figures for, its NMSE in dB by row.
         plots: Whether to draw NMSE against that setting.
         waveforms: Whether to draw the first trial.
+        fitted: Whether to draw Aθ there, in place of θ.
     """
 
     heading: str
@@ -46,6 +57,7 @@ class Experiment:
     printed: Mapping[str, Mapping[float | None, float]] = field(default_factory=dict)
     plots: bool = False
     waveforms: bool = True
+    fitted: bool = False
     drawing: Callable[[], Figure] | None = None
 
 
@@ -79,6 +91,42 @@ EXPERIMENTS = {
         across="amplitude",
         printed={"paper": {20: -63.969, 50: -62.081}, "sigma-delta": {20: 0.402, 50: 3.777}},
         waveforms=False,
+    ),
+    "table-4-tall": Experiment(
+        "Table IV, overdetermined",
+        (
+            NOISY_MODEL,
+            f"A is 728×100 and θ is drawn from N(0, 1). {VARIANCES} Least squares, the best "
+            "unbiased estimate, has an NMSE of σ²/627 here: −38.0, −41.0 and −48.0 dB. The printed "
+            "figures are beyond it, so they cannot hold for this θ with any converter.",
+        ),
+        across="noise",
+        printed={"paper": {0.316228: -48.294, 0.223607: -52.676, 0.1: -56.815}},
+        waveforms=False,
+    ),
+    "table-4-wide": Experiment(
+        "Table IV, underdetermined",
+        (f"A is 728×1000, and θ has 50 entries from N(0, 1) among zeros. {VARIANCES}",),
+        across="noise",
+        printed={"paper": {0.316228: -38.128, 0.223607: -42.347, 0.1: -45.259}},
+        waveforms=False,
+    ),
+    "noisy-tall": Experiment(
+        "Noisy UNO, panel (a)",
+        ("The overdetermined case of Table IV at σ² = 0.1. The noise, not m, sets the error.",),
+        across="sampler.bits",
+        plots=True,
+    ),
+    "noisy-wide": Experiment(
+        "Noisy UNO, panel (b)",
+        ("The underdetermined case of Table IV at σ² = 0.1.",),
+        across="sampler.bits",
+        plots=True,
+    ),
+    "noisy-signal": Experiment(
+        "Noisy UNO, panel (c)",
+        ("The start of the signal Aθ, rebuilt from the recovered θ of the overdetermined case.",),
+        fitted=True,
     ),
     "sigma-delta": Experiment(
         "UNO beside sigma-delta",

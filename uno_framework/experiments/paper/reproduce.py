@@ -23,17 +23,22 @@ INTRODUCTION = (
 )
 
 
+def _is_asked(experiment: str, names: Sequence[str]) -> bool:
+    """A name also stands for all that continue it, as `table-4` does for `table-4-tall`."""
+    return any(f"{experiment}-".startswith(f"{name}-") for name in names)
+
+
 class Reproduction:
     """Making one checks the names and the folder; nothing is written until it runs."""
 
     def __init__(self, names: Sequence[str], folder: Path) -> None:
         for name in names:
-            if name not in EXPERIMENTS:
+            if not any(_is_asked(known, [name]) for known in EXPERIMENTS):
                 raise UnoError(f"unknown experiment {name!r}; {suggestion(name, EXPERIMENTS)}")
         if (folder / "run.json").exists():
             raise UnoError(f"{folder} holds the results of a comparison; choose another folder")
         self._folder = folder
-        self._names = [name for name in EXPERIMENTS if name in names or not names]
+        self._names = [name for name in EXPERIMENTS if not names or _is_asked(name, names)]
         self._studies = {
             name: read_study(read_document(PRESETS / f"{name}.toml"))
             for name in self._names

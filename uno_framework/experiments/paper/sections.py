@@ -27,6 +27,12 @@ def section_for(
     if experiment.plots and experiment.across:
         figure = charts.sweep_figure(renamed, experiment.across)
         section.parts.append(picture(figure, folder, name, f"NMSE against {experiment.across}."))
+    if experiment.fitted:
+        renamed = [
+            replace(s, records=[{**s.records[0], "trace": s.trace["fitted"]}])
+            for s in renamed
+            if s.trace
+        ]
     if experiment.waveforms:
         figure = charts.waveform_figure(
             [s for s in renamed if s.trace and s.case.system != _title("paper-formula")]

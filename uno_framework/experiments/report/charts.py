@@ -65,7 +65,7 @@ def _tidy(axes: Axes, x: str, y: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def sweep_figure(scored: Sequence[Scored], setting: str, measure: str = "nmse_db") -> Figure:
+def sweep_figure(scored: Sequence[Scored], setting: str) -> Figure:
     """Error against one setting, with a line for each system and each value of the others."""
     lines: dict[tuple[str, str], list[Scored]] = defaultdict(list)
     for each in scored:
@@ -83,28 +83,25 @@ def sweep_figure(scored: Sequence[Scored], setting: str, measure: str = "nmse_db
         style, points = _style(systems.index(system), rank, len(systems)), lines[system, label]
         labels.append(label)
         if setting not in points[0].case.labels:
-            level = points[0].summary[measure]
+            level = points[0].summary["nmse_db"]
             style.update(marker="", linewidth=1)
             handles.append(axes.axhline(level, **style))
             continue
         points = sorted((p for p in points if setting in p.case.labels), key=position)
-        x, y = [position(p) for p in points], [p.summary[measure] for p in points]
+        x, y = [position(p) for p in points], [p.summary["nmse_db"] for p in points]
         handles += axes.plot(x, y, **style, markersize=4.5, linewidth=1.3)
         for place, row in zip(x, (point.summary for point in points), strict=True):
-            if row.get(f"{measure}_low") is not None:
-                axes.vlines(place, row[f"{measure}_low"], row[f"{measure}_high"], style["color"])
-            if row["failure_rate"] and measure == "nmse_db":
-                (ring,) = axes.plot(place, row[measure], "o", markersize=11, mfc="none", mec=RED)
+            if row.get("nmse_db_low") is not None:
+                axes.vlines(place, row["nmse_db_low"], row["nmse_db_high"], style["color"])
+            if row["failure_rate"]:
+                (ring,) = axes.plot(place, row["nmse_db"], "o", markersize=11, mfc="none", mec=RED)
                 has_failures = True
     if has_failures:
         handles, labels = [*handles, ring], [*labels, "some trials failed"]
     name = "bits per Nyquist interval" if setting == "budget" else setting
-    _tidy(axes, name, MEASURES[measure])
+    _tidy(axes, name, "NMSE, dB")
     _legend(figure, handles, labels, len(lines) - len(drawn))
     return figure
-
-
-MEASURES = {"nmse_db": "NMSE, dB"}
 
 
 def _abscissa(axes: Axes, scored: Sequence[Scored], setting: str) -> Callable[[Scored], float]:
@@ -158,6 +155,29 @@ def waveform_figure(traced: Sequence[Scored]) -> Figure:
             axes.yaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:.4g}"))
     for axes in grid[-1]:
         axes.set_xlabel(each.trace.get("axis", "time, s") if each.trace else "")
+    return figure
+
+
+def picture_figure(traced: Sequence[Scored]) -> Figure:
+    """The first trial's picture beside what each case made of it."""
+    panels = [(each, each.trace or {}) for each in _spread(traced)[: MOST_PANELS - 1]]
+    columns = min(len(panels) + 1, 4)
+    rows = math.ceil((len(panels) + 1) / columns)
+    figure = new_figure(rows * (WIDTH / columns + 0.45))
+    original = np.array(panels[0][1]["picture"])
+    shown_panels = [("original", original)] + [
+        (
+            literal(describe(each.case.system, each.case.labels), 26)
+            + f"\nPSNR {each.records[0]['psnr_db']:.1f} dB",
+            trace["recovered"],
+        )
+        for each, trace in panels
+    ]
+    for index, (title, pixels) in enumerate(shown_panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        axes.imshow(pixels, cmap="gray", vmin=original.min(), vmax=original.max())
+        axes.set_title(title, fontsize=9)
+        axes.set_axis_off()
     return figure
 
 

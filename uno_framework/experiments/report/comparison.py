@@ -34,7 +34,8 @@ def _summary(study: Study, scored: Sequence[Scored]) -> Section:
         section.parts.append(f"These are the first {MOST_ROWS} rows; summary.csv has them all.")
     section.parts.append(
         "NMSE is averaged over all trials, failed ones included, before it is turned into dB; "
-        "a system that folds is first given its one best multiple of 2λ. Compare rows with equal "
+        "a folded signal is first given its one best multiple of 2λ, and θ is scored as it is. "
+        "Compare rows with equal "
         "bits per Nyquist interval, and weigh the clock and the comparators that each needs for "
         "them. Seconds is the median time to simulate and decode one trial."
     )
@@ -48,7 +49,8 @@ def _failures(scored: Sequence[Scored]) -> Section:
         for reason, count in each.reasons.most_common(3)
     ]
     rule = (
-        "A trial fails if over 0.5% of its samples are off by more than λ; without folding, on "
+        "A trial fails if over 0.5% of its samples are off by more than λ; without folding "
+        "or for θ, on "
         "overload or an NMSE above −10 dB. One that gave no answer counts as 0 dB."
     )
     grid = Grid(["case", "reason", "trials"], rows[:MOST_ROWS], 2)
@@ -76,7 +78,10 @@ def _first_trial(folder: Path, scored: Sequence[Scored]) -> Section:
     some = (
         " Only some cases are drawn." if min(len(traced), charts.MOST_PANELS) < len(scored) else ""
     )
-    if traced:
+    if pictures := [each for each in traced if each.trace and "picture" in each.trace]:
+        caption = f"The picture, and what came back.{some}"
+        section.parts.append(picture(charts.picture_figure(pictures), folder, "pictures", caption))
+    elif traced:
         caption = f"Waveforms: the signal in grey, under what came back; and the error.{some}"
         section.parts.append(picture(charts.waveform_figure(traced), folder, "waveforms", caption))
     if spectral := [each for each in traced if each.trace and each.trace.get("density")]:

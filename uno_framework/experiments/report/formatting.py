@@ -46,12 +46,15 @@ def summary_grid(swept: Sequence[str], scored: Sequence[Scored]) -> Grid:
             if row["nmse_db_low"] is None
             else f"{row['nmse_db_low']:.1f} to {row['nmse_db_high']:.1f}"
         ),
+        "PSNR, dB": lambda row: f"{row['psnr_db']:.1f}" if "psnr_db" in row else "",
         "failed": lambda row: f"{round(row['failure_rate'] * row['trials'])}/{row['trials']}",
         "bits per Nyquist interval": lambda row: shown(row["bits_per_nyquist"]),
         "clock": lambda row: hertz(row["clock_rate"]),
         "comparators": lambda row: shown(row["comparators"]),
         "seconds": lambda row: "" if row["seconds"] is None else f"{row['seconds']:.3f}",
     }
+    if not any("psnr_db" in each.summary for each in scored):
+        del columns["PSNR, dB"]
     rows = [
         [shown(each.summary[key]) for key in ("system", *swept)]
         + [cell(each.summary) for cell in columns.values()]

@@ -49,6 +49,7 @@ def trial_rows(study: Study, scored: Sequence[Scored]) -> list[Row]:
         {"system": each.case.system, "trial": trial}
         | _settings(study, each.case)
         | {"nmse_db": round(record["nmse_db"], 4)}
+        | ({"psnr_db": _rounded(record.get("psnr_db"))} if "psnr_db" in each.summary else {})
         | {name: record.get(name) for name in ("failed", "reliable")}
         | _costs(each)
         | {"reason": record.get("reason", ""), "seconds": _rounded(record.get("seconds"))}
@@ -76,12 +77,23 @@ def _summary(case: Case, records: Sequence[Record]) -> Row:
         "nmse_db": _rounded(decibels(float(ratios.mean()))),
         "nmse_db_low": None if low is None else _rounded(decibels(low)),
         "nmse_db_high": None if high is None else _rounded(decibels(high)),
+        **(
+            {"psnr_db": _rounded(_mean_psnr(records))}
+            if any("psnr_db" in r for r in records)
+            else {}
+        ),
         "failure_rate": _rounded(np.mean([record["failed"] for record in records])),
         "unreliable_rate": _rounded(np.mean([not record.get("reliable") for record in records])),
         **case.costs(),
         "clock_rate": next((r["clock_rate"] for r in records if "clock_rate" in r), None),
         "seconds": _rounded(np.median(times)) if times else None,
     }
+
+
+def _mean_psnr(records: Sequence[Record]) -> float:
+    """From the mean squared error. One picture serves all trials, so it follows from the NMSE."""
+    gap = next(r["psnr_db"] + r["nmse_db"] for r in records if "psnr_db" in r)
+    return float(gap - decibels(np.mean([10 ** (r["nmse_db"] / 10) for r in records])))
 
 
 def confidence_interval(values: Floats) -> tuple[float, float] | tuple[None, None]:

@@ -19,8 +19,10 @@ SETTLED = 0.08  # a round's change, in standard deviations of the posterior
 FAR = 5.0  # deviations; a bound so far from the cavity's mean says nothing
 
 
-def posterior_mean(lower: Floats, upper: Floats, extra: Floats, band: BandFit) -> Floats:
-    """`extra` is the variance of known noise on each sample, before it met the thresholds."""
+def posterior_mean(
+    lower: Floats, upper: Floats, extra: Floats, band: BandFit
+) -> tuple[Floats, Floats]:
+    """The mean and its variance. `extra` is the variance of known noise on each sample."""
     variance = np.maximum((upper - lower) ** 2 / 12, 1e-18)
     least_noise = 1e-5 * float(np.median(variance))
     noise = max(band.excess, least_noise)
@@ -35,7 +37,7 @@ def posterior_mean(lower: Floats, upper: Floats, extra: Floats, band: BandFit) -
         previous = fit.values
         step = _renew_sites(fit.values, spread, lower, upper, extra + noise, precision, pull)
         noise = max(noise + step, noise / 4, least_noise)
-    return fit.values
+    return fit.values, spread
 
 
 @compiled

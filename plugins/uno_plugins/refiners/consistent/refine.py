@@ -36,11 +36,15 @@ def refine(estimate: Estimate) -> Outcome:
     # Samples that stray count as very noisy, so that they do not bend the fit around them.
     extra = np.where(band.misfit, 10 * np.abs(moving_mean(band.residual**2, 2 * WINDOW)), 0.0)
     if lower is not None and upper is not None:
-        fit = posterior_mean((lower - centre) / scale, (upper - centre) / scale, extra, band)
+        fit, spread = posterior_mean(
+            (lower - centre) / scale, (upper - centre) / scale, extra, band
+        )
     else:
-        fit = band.basis.fit(values, 1 / (variance + band.excess + extra), band.prior).values
+        weighted = band.basis.fit(values, 1 / (variance + band.excess + extra), band.prior)
+        fit, spread = weighted.values, weighted.variance()
     return Outcome(
         values=np.where(band.misfit, estimate.values, centre + scale * fit),
+        variance=scale**2 * np.where(band.misfit, variance, spread),
         findings=_findings(band, scale * (values - fit), variance, estimate),
     )
 

@@ -1,0 +1,106 @@
+"""`uno recover`"""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from uno_framework.cli import options
+from uno_framework.cli.options import option
+from uno_framework.cli.output import finish, notes
+from uno_framework.core.errors import UnoError
+
+
+def recover(
+    measurements: Annotated[
+        Path, typer.Argument(metavar="MEASUREMENTS", help="A capture of y, or y itself.")
+    ],
+    noise: Annotated[float, option("--noise", "SIGMA", "The standard deviation of y's noise.")],
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="OUT", help="Where to write θ; .png for an image."),
+    ],
+    matrix: Annotated[
+        Path | None, option("--matrix", "FILE", "A; without it, y is denoised.")
+    ] = None,
+    denoiser: Annotated[
+        str | None, option("--denoiser", "NAME", "By default mcp for a vector, else tv.")
+    ] = None,
+    step: Annotated[str | None, option("--step", "NAME", "direct, cg or rka.")] = None,
+    shape: Annotated[str | None, option("--shape", "HxW", "Makes θ an image.")] = None,
+    solver: options.Solver = None,
+    unfolder: options.Unfolder = None,
+    refiner: options.Refiner = None,
+    first: options.First = None,
+    column: options.Column = None,
+    settings: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Recover θ from y = Aθ + noise by plug-and-play ADMM."""
+    from uno_framework import noisy
+    from uno_framework.io import tables
+    from uno_framework.io.signals import check_signal_output, write_signal
+
+    stages = options.stage_choices(
+        settings,
+        denoiser=denoiser,
+        step=step,
+        admm=None,
+        solver=solver,
+        unfolder=unfolder,
+        refiner=refiner,
+    )
+    options.check_distinct(measurements, matrix, output)
+    given, rate = _read_measurements(measurements, column)
+    A, notices = tables.read_matrix(matrix) if matrix else (None, ())
+    sides = _sides(shape)
+    own_shape: tuple[int, ...] = getattr(given, "shape", (1,)) if A is None else A.shape[-1:]
+    is_sound = output.suffix.lower() == ".wav"
+    if is_sound:
+        check_signal_output(output, rate)
+    else:
+        tables.check_table_output(output, sides or own_shape)
+
+    fit = noisy.recover(given, A, noise=noise, shape=sides, first=first, **stages)
+    notes(notices)
+    notes(
+        write_signal(output, fit.theta, rate) if is_sound else tables.write_table(output, fit.theta)
+    )
+    facts = {
+        "shape": fit.theta.shape,
+        "converged": fit.converged,
+        "iterations": len(fit.history),
+        "noise": fit.noise,
+        "offset": fit.offset,
+    }
+    verdict = "reliable" if fit.reliable else "NOT RELIABLE"
+    size = "x".join(map(str, fit.theta.shape))
+    text = f"wrote {output}: {size} values after {len(fit.history)} iterations, {verdict}"
+    finish(as_json, facts, text, fit.findings)
+
+
+def _read_measurements(path: Path, column: str | None) -> tuple[Any, float]:
+    from uno_framework import api
+    from uno_framework.io.capture_file import SUFFIXES
+    from uno_framework.io.signals import read_signal
+    from uno_framework.io.tables import read_table
+
+    if path.suffix.lower() in SUFFIXES:
+        capture = api.load(path)
+        return capture, capture.rate / capture._oversample
+    if path.suffix.lower() in (".png", ".npy") and column is None:
+        y, notices = read_table(path)
+        notes(notices)
+        return y, 1.0
+    recording = read_signal(path, column)
+    notes(recording.notices)
+    return recording.samples, recording.rate or 1.0
+
+
+def _sides(shape: str | None) -> tuple[int, int] | None:
+    if shape is None:
+        return None
+    if not (match := re.fullmatch(r"\s*([0-9]{1,9})\s*[xX×,]\s*([0-9]{1,9})\s*", shape)):
+        raise UnoError(f"--shape {shape}: write it as HEIGHTxWIDTH, such as 64x64")
+    return int(match[1]), int(match[2])

@@ -1,0 +1,49 @@
+"""A denoiser as the loop calls it: on a flat vector, with its answer checked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework.core.admm.loop import rms
+from uno_framework.core.contracts import Named, checked_values
+from uno_framework.core.errors import UnoError
+from uno_framework.core.interfaces import Denoiser
+from uno_framework.core.types import Floats
+
+
+@dataclass(frozen=True)
+class Prior:
+    denoiser: Named[Denoiser]
+    shape: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        taken = getattr(self.denoiser.stage, "dimensions", None)
+        if taken is not None and len(self.shape) not in taken:
+            cure = "give θ a shape" if len(self.shape) == 1 else "leave out the shape"
+            raise UnoError(
+                f"{self.denoiser} takes {' or '.join(f'{n}-D' for n in taken)} input, and θ has "
+                f"shape {self.shape}; {cure}, or choose another denoiser"
+            )
+
+    @property
+    def sigma_for(self) -> Callable[[float], float] | None:
+        return getattr(self.denoiser.stage, "sigma_for", None)
+
+    def __call__(self, v: Floats, sigma: float) -> Floats:
+        low, span = 0.0, 1.0
+        if getattr(self.denoiser.stage, "unit_range", False):
+            low, span = float(v.min()), float(np.ptp(v)) or 1.0
+        returned = self.denoiser.stage.denoise((v.reshape(self.shape) - low) / span, sigma / span)
+        clean = low + span * checked_values(self.denoiser, returned, self.shape).ravel()
+        if rms(clean) > 1.5 * rms(v) + sigma:
+            raise UnoError(
+                f"{self.denoiser} returned {rms(clean) / (rms(v) or sigma):.3g} times the size of "
+                "its input; it must only remove noise, and keep the input's units"
+            )
+        return clean
+
+    def freedom(self, v: Floats, sigma: float) -> float:
+        """How many independent values pass through it at `v`: its divergence, by one probe."""
+        probe = np.random.default_rng(0).choice([-0.1, 0.1], len(v)) * sigma
+        return float(probe @ (self(v + probe, sigma) - self(v, sigma)) / (0.1 * sigma) ** 2)

@@ -1,0 +1,117 @@
+"""The loop's parameters: their defaults, their continuation, and when to stop."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from uno_framework.core import checks
+
+# With columns of norm c, least squares alone would leave θ an error of about noise/c.
+FINAL_SIGMA = 1.25  # times noise/c
+FINAL_RHO = 0.5  # times c²
+FIRST_SIGMA = 0.5  # times ‖y‖/‖A‖_F, the size of an entry of θ
+FALL = 0.88
+PATIENCE = 6  # the most iterations spent at one sigma
+SETTLED = 0.5  # times sigma
+PLATEAU, PLATEAU_LENGTH = 0.1, 8
+DIVERGED = 1e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """One pass of the loop. The residuals are RMS values in the units of θ.
+
+    Attributes:
+        sigma: What the denoiser was told.
+        rho: What the data step was told.
+        primal: The gap between the data step's θ and the denoiser's ν.
+        dual: How far ν moved.
+    """
+
+    number: int
+    sigma: float
+    rho: float
+    primal: float
+    dual: float
+
+    @property
+    def residual(self) -> float:
+        return max(self.primal, self.dual)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The `admm` options. Whatever is left out is chosen from the noise and the data."""
+
+    eta: float | None = None
+    beta: float | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("eta", "beta"):
+            if getattr(self, name) is not None:
+                checks.positive(name, getattr(self, name))
+        checks.whole("iterations", 1 if self.iterations is None else self.iterations, 1, 10**7)
+        checks.non_negative("tolerance", self.tolerance or 0)
+
+
+class Schedule:
+    """Sigma falls from the size of θ to its final value, while ρ·σ² stays the same.
+
+    Non-convex denoisers stall if they start at the final sigma. A given β turns this off.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        noise: float,
+        column_norm: float,
+        entry_size: float,
+        sigma_for: Callable[[float], float] | None,
+    ) -> None:
+        usual_sigma, usual_rho = FINAL_SIGMA * noise / column_norm, FINAL_RHO * column_norm**2
+        self._rho = usual_rho if settings.beta is None else settings.beta / 2
+        if settings.eta is None:
+            self.final_sigma = usual_sigma * math.sqrt(usual_rho / self._rho)
+        else:
+            self.final_sigma = (sigma_for or math.sqrt)(settings.eta / (2 * self._rho))
+        first = FIRST_SIGMA * entry_size if settings.beta is None else 0
+        self.sigma = max(first, self.final_sigma)
+        self._largest, self._waited = DIVERGED * max(entry_size, self.sigma), 0
+
+        # A stated objective is solved closely; otherwise digits far below the noise are idle.
+        is_exact = settings.eta is not None and sigma_for is not None
+        self.iterations = settings.iterations or (5000 if is_exact else 1000)
+        usual = 1e-6 * min(entry_size / self.final_sigma, 10) if is_exact else 1e-3
+        self._tolerance = usual if settings.tolerance is None else settings.tolerance
+        self._accepts_plateau = settings.tolerance is None
+        self._plateau = PLATEAU * (1e-3 if is_exact else 1)
+
+    @property
+    def rho(self) -> float:
+        return self._rho * (self.final_sigma / self.sigma) ** 2
+
+    def advance(self, last: Iteration) -> None:
+        self._waited += 1
+        if last.residual < SETTLED * self.sigma or self._waited >= PATIENCE:
+            self.sigma, self._waited = max(FALL * self.sigma, self.final_sigma), 0
+
+    def has_converged(self, history: Sequence[Iteration]) -> bool:
+        if history[-1].sigma > self.final_sigma:
+            return False
+        if history[-1].residual < self._tolerance * self.final_sigma:
+            return True
+        # A denoiser that makes discrete choices, as BM3D does, never comes to rest.
+        recent = [each.residual for each in history[-2 * PLATEAU_LENGTH :]]
+        return (
+            self._accepts_plateau
+            and len(recent) == 2 * PLATEAU_LENGTH
+            and history[-2 * PLATEAU_LENGTH].sigma == self.final_sigma
+            and max(recent[-3:]) < self._plateau * self.final_sigma
+            and min(recent[PLATEAU_LENGTH:]) > 0.8 * min(recent[:PLATEAU_LENGTH])
+        )
+
+    def has_diverged(self, history: Sequence[Iteration]) -> bool:
+        return not history[-1].residual < self._largest
