@@ -23,7 +23,7 @@ def sparse_matrix(parts: Mapping[str, NDArray[Any]]) -> Any:
         shape = tuple(_integers(parts["shape"]).tolist())
         if len(shape) != 2 or not all(1 <= side <= _LONGEST_SIDE for side in shape):
             raise UnoError(
-                f"the matrix has shape {shape}; save one with 1 to {_LONGEST_SIDE:,} rows and columns"
+                f"the matrix has shape {shape}; give it two sides of 1 to {_LONGEST_SIDE:,}"
             )
         if parts["data"].dtype.kind == "c":
             raise UnoError("the matrix is complex; save its real and imaginary parts as real rows")
