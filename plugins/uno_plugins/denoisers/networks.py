@@ -1,0 +1,92 @@
+"""What the learned denoisers share: their units, mirror images and tiles."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from uno_plugins.common import Floats
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Network = Callable[["Tensor"], "Tensor"]
+
+_TILE_SAMPLES = 512**2
+# Mirrored samples around the data, which keep the layers' own zero padding at a distance.
+_BORDER = 8
+# Gaussian noise is almost never larger, so a larger estimate is the network's mistake.
+_MOST_SIGMAS = 6.0
+
+
+@cache
+def shipped(name: str) -> dict[str, "Tensor"]:
+    from safetensors.torch import load
+
+    return load((files(__package__) / "weights" / f"{name}.safetensors").read_bytes())
+
+
+def checked(x: Floats, sigma: float, dimensions: tuple[int, ...]) -> Floats:
+    x = np.asarray(x, dtype=np.float64)
+    if x.ndim not in dimensions:
+        takes = " or ".join(f"{n}-D" for n in dimensions)
+        raise ValueError(f"this network takes {takes} data, not the shape {x.shape}; reshape it")
+    if not (sigma >= 0 and math.isfinite(sigma)):
+        raise ValueError(f"sigma must be finite and at least 0, not {sigma:g}")
+    if not np.isfinite(x).all():
+        raise ValueError("the data holds NaN or infinity; replace those values first")
+    return x
+
+
+def without_noise(network: Network, x: Floats, sigma: float, reach: int) -> Floats:
+    """Subtract the noise that `network` finds, averaged over the mirror images of x.
+
+    The network works in units of sigma, and looks no further than `reach` samples.
+    """
+    # Noise below a millionth of the range is lost in the networks' single precision.
+    if x.size == 0 or sigma <= 1e-6 * np.ptp(x):
+        return x.copy()
+    scaled = ((x - x.mean()) / sigma).astype(np.float32)
+    noise = np.zeros_like(x)
+    views = list(product((False, True), repeat=3))
+    for first, second, third in views:
+        # The views also differ in how they line up with the network's cells.
+        if x.ndim == 1:
+            order = np.s_[None, :: -1 if first else 1]
+            source, target, shift = scaled[order], noise[order], (0, 2 * second + third)
+        else:
+            flips = np.s_[:: -1 if first else 1, :: -1 if second else 1]
+            source, target = scaled[flips], noise[flips]
+            if third:
+                source, target = source.T, target.T
+            # Flipping an odd length moves the cells by itself.
+            down, across = first * (1 - x.shape[0] % 2), second * (1 - x.shape[1] % 2)
+            shift = (across, down) if third else (down, across)
+        before = (0 if x.ndim == 1 else _BORDER + shift[0], _BORDER + shift[1])
+        # A border of whole cells of 4; a signal's one row stays one row.
+        pads = [
+            (b, b and _BORDER + -(n + b) % 4) for b, n in zip(before, source.shape, strict=True)
+        ]
+        found = _in_tiles(network, np.pad(source, pads, mode="symmetric"), reach)
+        target += found[before[0] :, before[1] :][: source.shape[0], : source.shape[1]]
+    return np.asarray(x - sigma * np.clip(noise / len(views), -_MOST_SIGMAS, _MOST_SIGMAS))
+
+
+def _in_tiles(network: Network, x: Floats, reach: int) -> Floats:
+    """The same as one pass over x, in bounded memory."""
+    import torch
+
+    side = _TILE_SAMPLES if len(x) == 1 else math.isqrt(_TILE_SAMPLES)
+    reach += -reach % 4
+    found = np.empty_like(x)
+    for top, left in product(range(0, x.shape[0], side), range(0, x.shape[1], side)):
+        above, aside = min(top, reach), min(left, reach)
+        tile = x[top - above : top + side + reach, left - aside : left + side + reach]
+        with torch.inference_mode():
+            noise = network(torch.from_numpy(tile.copy())[None, None])[0, 0].numpy()
+        found[top : top + side, left : left + side] = noise[above:, aside:][:side, :side]
+    return found
