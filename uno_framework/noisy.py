@@ -42,7 +42,7 @@ def recover(
         A: A dense array, a SciPy sparse matrix or a linear operator. Without it, y is denoised.
         noise: The standard deviation of the noise on y. The converter's error is added to it.
         denoiser: A name, an object or a function ``f(x, sigma)``. By default ``"mcp"`` for a
-            vector behind a matrix, and otherwise ``"tv"``.
+            vector behind a matrix, ``"wavelet"`` for one without, and ``"tv"`` for an image.
         step: By default ``"direct"``, or ``"cg"`` for a large A.
         shape: Makes θ an image, in C order.
         admm: Any of ``eta``, ``beta``, ``iterations`` and ``tolerance``.

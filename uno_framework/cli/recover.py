@@ -25,7 +25,7 @@ def recover(
         Path | None, option("--matrix", "FILE", "A; without it, y is denoised.")
     ] = None,
     denoiser: Annotated[
-        str | None, option("--denoiser", "NAME", "By default mcp for a vector, else tv.")
+        str | None, option("--denoiser", "NAME", "By default mcp; tv for an image.")
     ] = None,
     step: Annotated[str | None, option("--step", "NAME", "direct, cg or rka.")] = None,
     shape: Annotated[str | None, option("--shape", "HxW", "Makes θ an image.")] = None,

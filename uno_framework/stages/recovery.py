@@ -11,7 +11,7 @@ from uno_framework.core.errors import UnoError
 from uno_framework.core.interfaces import Denoiser, Step
 from uno_framework.stages.resolve import Choice, build, resolve
 
-FOR_VECTORS, FOR_SIGNALS = "mcp", "tv"
+FOR_VECTORS, FOR_SIGNALS, FOR_PICTURES = "mcp", "wavelet", "tv"
 FACTORING, ITERATING = "direct", "cg"
 LARGEST_TO_FACTOR = 4096
 
@@ -19,9 +19,8 @@ LARGEST_TO_FACTOR = 4096
 def choose_denoiser(
     choice: Choice | None, shape: tuple[int, ...], has_matrix: bool
 ) -> Named[Denoiser]:
-    return resolve(
-        "denoiser", choice, FOR_VECTORS if has_matrix and len(shape) == 1 else FOR_SIGNALS
-    )
+    default = FOR_PICTURES if len(shape) > 1 else FOR_VECTORS if has_matrix else FOR_SIGNALS
+    return resolve("denoiser", choice, default)
 
 
 def choose_step(choice: Choice | None, shape: tuple[int, int], is_dense: bool) -> Named[Step]:

@@ -49,8 +49,8 @@ def pnp_admm(
             callback(history[-1], nu)
         if schedule.has_converged(history) or schedule.has_diverged(history):
             break
-        schedule.advance(history[-1])
-        u *= rho / schedule.rho  # the unscaled dual variable stays as it is
+        schedule.advance(history)
+        u *= schedule.memory * rho / schedule.rho  # as printed, both factors are 1
     return End(theta, nu, u, schedule.has_converged(history), tuple(history))
 
 

@@ -122,10 +122,9 @@ def solve(
         findings += (given.doubt(reason),)
     elif settings.eta is None:
         findings += _misfit(given, rms(given.y - lost - A @ theta), prior)
-    noisy, may_overfit = (end.nu + end.u)[:columns], end.converged and rows < columns
-    if may_overfit and prior.freedom(noisy, schedule.final_sigma) > MOST_FREEDOM * rows:
-        reason = f"{rows} measurements are too few for {prior.denoiser} to settle this θ"
-        findings += (given.doubt(reason),)
+    if end.converged and rows < columns:
+        freedom = prior.freedom((end.nu + end.u)[:columns], schedule.final_sigma)
+        findings += _too_few(given, freedom / rows, prior)
     if given.period is not None:
         doubt = offset.doubt(prior, theta, schedule.final_sigma) if offset else offsets.HIDDEN
         findings += (given.doubt(doubt, "offset"),) if doubt else ()
@@ -137,6 +136,16 @@ def solve(
         offset=-lost or 0.0,
         findings=findings,
     )
+
+
+def _too_few(given: Measurements, freedom: float, prior: Prior) -> tuple[Finding, ...]:
+    if freedom <= MOST_FREEDOM:
+        return ()
+    # Past its limit a sparse vector comes back wholly wrong, while a picture only loses detail.
+    is_wrong = len(prior.shape) == 1 or freedom > 1.1
+    what = "this θ" if is_wrong else "the picture's finest detail"
+    reason = f"{len(given.y)} measurements are too few for {prior.denoiser} to settle {what}"
+    return (replace(given.doubt(reason), unreliable=is_wrong),)
 
 
 def _misfit(given: Measurements, misfit: float, prior: Prior) -> tuple[Finding, ...]:

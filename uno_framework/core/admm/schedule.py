@@ -14,6 +14,7 @@ FALL = 0.88
 PATIENCE = 6  # the most iterations spent at one sigma
 SETTLED = 0.5  # times sigma
 PLATEAU, PLATEAU_LENGTH = 0.1, 8
+STUCK, FORGETTING = 25, 0.2
 DIVERGED = 1e6
 
 
@@ -60,6 +61,9 @@ class Schedule:
     """Sigma falls from the size of θ to its final value, while ρ·σ² stays the same.
 
     Non-convex denoisers stall if they start at the final sigma. A given β turns this off.
+
+    A denoiser far from any proximal map, such as a median, can make the dual variable swing or
+    grow. Then only the share `memory` of it is kept, which ends in half-quadratic splitting.
     """
 
     def __init__(
@@ -81,6 +85,9 @@ class Schedule:
         self.sigma = max(first, self.final_sigma)
         self._largest, self._waited = DIVERGED * max(entry_size, self.sigma), 0
 
+        self.memory, self._best = 1.0, math.inf
+        self._may_forget = settings.eta is None and settings.beta is None
+
         # A stated objective is solved closely; otherwise digits far below the noise are idle.
         is_exact = settings.eta is not None and sigma_for is not None
         self.iterations = settings.iterations or (5000 if is_exact else 1000)
@@ -93,18 +100,29 @@ class Schedule:
     def rho(self) -> float:
         return self._rho * (self.final_sigma / self.sigma) ** 2
 
-    def advance(self, last: Iteration) -> None:
+    def _unrest(self, iteration: Iteration) -> float:
+        """With a damped dual variable, θ and ν come to rest apart."""
+        return iteration.residual if self.memory == 1 else iteration.dual
+
+    def advance(self, history: Sequence[Iteration]) -> None:
+        residual = self._unrest(history[-1])
         self._waited += 1
-        if last.residual < SETTLED * self.sigma or self._waited >= PATIENCE:
-            self.sigma, self._waited = max(FALL * self.sigma, self.final_sigma), 0
+        if self.sigma > self.final_sigma:
+            if residual < SETTLED * self.sigma or self._waited >= PATIENCE:
+                self.sigma, self._waited = max(FALL * self.sigma, self.final_sigma), 0
+        elif residual < 0.9 * self._best:
+            self._best, self._waited = residual, 0
+        is_growing = len(history) > 3 and residual > 2 * max(h.residual for h in history[:3])
+        if self._may_forget and (is_growing or self._waited >= STUCK):
+            self.memory, self._waited = max(self.memory - FORGETTING, 0.0), 0
 
     def has_converged(self, history: Sequence[Iteration]) -> bool:
         if history[-1].sigma > self.final_sigma:
             return False
-        if history[-1].residual < self._tolerance * self.final_sigma:
+        if self._unrest(history[-1]) < self._tolerance * self.final_sigma:
             return True
         # A denoiser that makes discrete choices, as BM3D does, never comes to rest.
-        recent = [each.residual for each in history[-2 * PLATEAU_LENGTH :]]
+        recent = [self._unrest(each) for each in history[-2 * PLATEAU_LENGTH :]]
         return (
             self._accepts_plateau
             and len(recent) == 2 * PLATEAU_LENGTH
