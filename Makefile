@@ -5,13 +5,13 @@ BIN := .venv/bin
 override FILE := $(value FILE)
 export FILE
 
-.PHONY: demo test lint examples clean
+.PHONY: demo test lint docs examples clean
 
 demo: .venv/.base
 	@$(BIN)/uno demo -o uno-demo $${FILE:+--} $${FILE:+"$$FILE"}
 
 test: .venv/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 lint: .venv/.lint
 	$(BIN)/ruff check
@@ -19,12 +19,15 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
 examples: .venv/.test
 	$(BIN)/python examples/sparse_vector.py
 	for each in examples/*.toml; do $(BIN)/uno compare $$each -o results/$$(basename $$each .toml) || exit; done
 
 clean:
-	rm -rf .venv uno-demo results
+	rm -rf .venv uno-demo results site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.12")'
@@ -40,4 +43,8 @@ $(BIN)/python:
 
 .venv/.lint: .venv/.test
 	$(BIN)/python -m pip install --quiet -e '.[lint]'
+	@touch $@
+
+.venv/.docs: .venv/.base
+	$(BIN)/python -m pip install --quiet -e '.[docs]'
 	@touch $@

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
     from uno_framework.experiments.comparison import Comparison, compare
     from uno_framework.noisy import recover
+    from uno_framework.stages.register import register
     from uno_framework.stages.resolve import create
     from uno_registry import Component, hookimpl
 
@@ -44,6 +45,7 @@ _HOMES = {
     "uno_framework.core.admm.recovery": ("Fit",),
     "uno_framework.core.admm.schedule": ("Iteration",),
     "uno_framework.noisy": ("recover",),
+    "uno_framework.stages.register": ("register",),
     "uno_framework.stages.resolve": ("create",),
     "uno_registry": ("Component", "hookimpl"),
 }
@@ -79,6 +81,7 @@ __all__ = [
     "kaczmarz",
     "load",
     "recover",
+    "register",
     "save",
     "unfold",
 ]

@@ -2,7 +2,7 @@
 
 from uno_registry.component import API_VERSION, KINDS, Component, RegistryError, hookimpl
 from uno_registry.discovery import Broken, discover
-from uno_registry.entry import Entry
+from uno_registry.entry import Entry, one_line
 from uno_registry.names import HOME, Registry, suggestion
 
 __all__ = [
@@ -16,5 +16,6 @@ __all__ = [
     "RegistryError",
     "discover",
     "hookimpl",
+    "one_line",
     "suggestion",
 ]

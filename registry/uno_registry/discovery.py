@@ -3,7 +3,7 @@
 import contextlib
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib import metadata
 
@@ -31,10 +31,9 @@ def normalised(distribution: str) -> str:
 
 def discover() -> tuple[list[Entry], list[Broken]]:
     """Load each entry point on its own; pluggy's loader stops at the first broken one."""
-    entries, broken = [], []
-    for point in metadata.entry_points(group=PROJECT):
-        distribution = normalised(point.dist.name) if point.dist else point.module
-        version = point.dist.version if point.dist else ""
+    entries: list[Entry] = []
+    broken: list[Broken] = []
+    for point, distribution, version in _entry_points(broken):
         try:
             # What a plugin prints must not land in a command's JSON.
             with contextlib.redirect_stdout(sys.stderr):
@@ -45,6 +44,23 @@ def discover() -> tuple[list[Entry], list[Broken]]:
         except BaseException as error:
             broken.append(Broken(point.name, distribution, one_line(error)))
     return entries, broken
+
+
+def _entry_points(broken: list[Broken]) -> Iterator[tuple[metadata.EntryPoint, str, str]]:
+    """One distribution at a time, since a single damaged one makes `entry_points` raise."""
+    seen = set()
+    for each in metadata.distributions():
+        try:
+            if PROJECT not in (each.read_text("entry_points.txt") or ""):
+                continue
+            name, version = normalised(each.name), each.version
+            points = [] if name in seen else list(each.entry_points.select(group=PROJECT))
+        except Exception as error:
+            place = str(getattr(each, "_path", "a distribution"))
+            broken.append(Broken("metadata", place, f"its metadata is damaged ({one_line(error)})"))
+            continue
+        seen.add(name)
+        yield from ((point, name, version) for point in points)
 
 
 def _components(plugin: object) -> list[Component]:

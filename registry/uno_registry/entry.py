@@ -10,6 +10,8 @@ from typing import Any
 
 from uno_registry.component import Component, RegistryError
 
+LOCAL = "local"  # stands for the distribution of what is registered in this process
+
 
 def one_line(error: BaseException) -> str:
     text = " ".join(str(error).split())
@@ -33,6 +35,11 @@ class Entry:
     @property
     def name(self) -> str:
         return self.component.name
+
+    @property
+    def package(self) -> str | None:
+        """What to install to get it; nothing, if it is local."""
+        return None if self.distribution == LOCAL else self.distribution
 
     def why_unavailable(self) -> str | None:
         """What is missing and how to get it, found without importing it."""

@@ -4,9 +4,9 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from uno_registry.component import KINDS, RegistryError
-from uno_registry.discovery import Broken, normalised
-from uno_registry.entry import Entry
+from uno_registry.component import KINDS, Component, RegistryError
+from uno_registry.discovery import Broken, checked, normalised
+from uno_registry.entry import LOCAL, Entry
 
 HOME = "uno-framework"
 
@@ -47,6 +47,16 @@ class Registry:
             culprits = ", ".join(sorted({plugin.distribution for plugin in self.broken}))
             cure += f" (failed to load: {culprits}; see `uno plugins list`)"
         raise RegistryError(f"unknown {kind} {name!r}; {cure}")
+
+    def add_local(self, component: Component) -> None:
+        kind, name = checked(component).kind, component.name
+        rivals = {e.distribution: e for e in self.entries if (e.kind, e.name) == (kind, name)}
+        if HOME in rivals:
+            raise RegistryError(
+                f"the {kind} {name!r} is built in; register yours under another name"
+            )
+        self.entries = [entry for entry in self.entries if entry is not rivals.get(LOCAL)]
+        self.entries.append(Entry(component, LOCAL, ""))
 
     def shortest_name(self, entry: Entry) -> str:
         """What a user must type to get `entry`."""

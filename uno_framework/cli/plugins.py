@@ -1,14 +1,15 @@
 """`uno plugins`"""
 
-import json
+import shlex
 from dataclasses import asdict
+from typing import Annotated
 
 import typer
 
 from uno_framework.cli import options
-from uno_framework.cli.output import printable
+from uno_framework.cli.output import print_json, printable
 
-app = typer.Typer(help="See the installed methods.", rich_markup_mode=None)
+app = typer.Typer(help="List, check and create plugins.", rich_markup_mode=None)
 
 
 @app.command("list")
@@ -19,7 +20,7 @@ def list_components(as_json: options.Json = False) -> None:
     components, broken = installed()
     if as_json:
         listing = {"components": [*map(asdict, components)], "broken": [*map(asdict, broken)]}
-        print(json.dumps(listing))
+        print_json(listing)
         return
 
     from uno_framework.cli.tables import print_table
@@ -30,3 +31,55 @@ def list_components(as_json: options.Json = False) -> None:
     )
     for plugin in broken:
         print(printable(f"broken: {plugin.name} (from {plugin.distribution}): {plugin.cause}"))
+
+
+@app.command("check")
+def check(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A component, or KIND/NAME.")],
+    settings: options.Set = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check a component against its kind's contract. The status is 1 if it fails."""
+    from uno_framework.stages.listing import matching
+    from uno_framework.testing import check_component
+
+    entries, broken = matching(name)
+    given = options.stage_choices(settings, **dict.fromkeys(kind for kind, _ in entries))
+    outcomes: dict[str, list[tuple[str, str | None]]] = {
+        plugin.name: [("loads", plugin.cause)] for plugin in broken
+    }
+    for kind, selected in entries:
+        checks = check_component(kind, selected, **given[kind])
+        outcomes[f"{kind}/{selected}"] = [(each.name, each.problem) for each in checks]
+    passed = not any(problem for checks in outcomes.values() for _, problem in checks)
+    if as_json:
+        print_json({"passed": passed, "components": {k: dict(v) for k, v in outcomes.items()}})
+    else:
+        for title, lines in outcomes.items():
+            print(printable(title))
+            for each, problem in lines:
+                print(printable(f"  FAILED  {each}: {problem}" if problem else f"  ok      {each}"))
+    raise typer.Exit(0 if passed else 1)
+
+
+@app.command("new")
+def new(
+    kind: Annotated[
+        str,
+        typer.Argument(
+            metavar="KIND", help="sampler, solver, unfolder, refiner, step or denoiser."
+        ),
+    ],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="What users will type.")],
+    output: options.Folder,
+    as_json: options.Json = False,
+) -> None:
+    """Write a working plugin package to start from."""
+    from uno_framework.scaffold import new_package
+
+    new_package(kind, name, output)
+    if as_json:
+        print_json({"folder": str(output), "kind": kind, "name": name})
+        return
+    place = shlex.quote(str(output.absolute()))
+    print(printable(f"wrote {output}. Next: pip install -e {place} && uno plugins check {name}"))

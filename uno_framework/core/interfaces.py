@@ -1,18 +1,6 @@
 """The six kinds of stage. Each is one method; everything else about a stage is optional.
 
-A stage may set these attributes:
-
-``needs``, ``gives``
-    Sets of words. A stage is refused unless those before it give all that it needs.
-``overlap``
-    How many Nyquist intervals it wants to see on each side of a block.
-``solver``, ``unfolder``, ``refiner``
-    For a sampler: the names of the stages that decode its captures by default.
-``ticks``
-    For a sampler: its clock ticks per sample, by default 1. With more, its `x` has the shape
-    (samples, ticks), and tick t of sample k falls at time k + (t − ticks // 2) / ticks.
-``comparators``
-    For a sampler: how many comparators it would take to build.
+docs/contracts.md lists what a stage may declare.
 """
 
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from uno_framework.core.errors import UnoError
 from uno_framework.core.interfaces import Sampler, Solver
 from uno_framework.core.pipeline import Recovery
 from uno_framework.stages.options import parameters, python_name
-from uno_framework.stages.resolve import Choice, find, registry, resolve, split
+from uno_framework.stages.resolve import Choice, factory_of, find, registry, resolve, split
 from uno_registry import HOME
 
 DEFAULT_SAMPLER = "uno"
@@ -25,11 +25,7 @@ def choose_sampler(
     subject, own = split(choice, DEFAULT_SAMPLER)
     given = {python_name(k): v for k, v in (*own.items(), *options.items()) if v is not None}
     lam = positive("lambda", given.pop("lam")) if "lam" in given else None
-    if isinstance(subject, str):
-        factory = find("sampler", subject)[1]
-    else:
-        factory = subject if isinstance(subject, type) else type(subject)
-    if lam is not None and "lam" in parameters(factory):
+    if lam is not None and "lam" in parameters(factory_of("sampler", subject)):
         given["lam"] = lam
     sampler = resolve("sampler", subject, options=given)
     if "folded" in sampler.gives:

@@ -5,9 +5,10 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from uno_framework.core.errors import UnoError
 from uno_framework.stages.options import parameters, user_name
-from uno_framework.stages.resolve import registry
-from uno_registry import KINDS, Broken, Entry, RegistryError
+from uno_framework.stages.resolve import as_bad_input, registry
+from uno_registry import KINDS, Broken, Entry, RegistryError, suggestion
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,22 @@ def installed() -> tuple[list[Description], list[Broken]]:
         except RegistryError as error:
             broken.append(Broken(entry.name, entry.distribution, str(error)))
     return components, broken
+
+
+def matching(asked: str) -> tuple[list[tuple[str, str]], list[Broken]]:
+    """The kind and name of each component that `[KIND/]NAME` stands for, or else broken plugins."""
+    kind, _, name = asked.rpartition("/")
+    bare = name.rpartition(":")[2]
+    kinds = [k for k in KINDS if any((e.kind, e.name) == (k, bare) for e in registry().entries)]
+    if not kinds:
+        if broken := [b for b in registry().broken if bare in (b.name, b.distribution)]:
+            return [], broken
+        if not kind:
+            known = (entry.name for entry in registry().entries)
+            raise UnoError(f"unknown component {name!r}; {suggestion(bare, known)}")
+    with as_bad_input():
+        found = [registry().find(each, name) for each in ([kind] if kind else kinds)]
+    return [(entry.kind, registry().shortest_name(entry)) for entry in found], []
 
 
 def _describe(entry: Entry) -> Description:

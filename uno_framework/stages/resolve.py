@@ -9,18 +9,12 @@ from typing import Any
 from uno_framework.core.contracts import Named
 from uno_framework.core.errors import UnoError
 from uno_framework.core.interfaces import METHODS
+from uno_framework.stages.functions import function_factory, is_function
 from uno_framework.stages.options import checked_options
-from uno_registry import Entry, Registry, RegistryError, discover
+from uno_registry import Entry, Registry, RegistryError, discover, one_line
 
 Choice = str | Mapping[str, Any] | object
 """A name, a mapping of options with an optional ``"name"``, or the stage itself."""
-
-
-@dataclasses.dataclass(frozen=True)
-class FunctionDenoiser:
-    """A plain ``f(x, sigma)``."""
-
-    denoise: Callable[[Any, float], Any]
 
 
 @cache
@@ -29,7 +23,7 @@ def registry() -> Registry:
 
 
 @contextmanager
-def _as_bad_input() -> Iterator[None]:
+def as_bad_input() -> Iterator[None]:
     try:
         yield
     except RegistryError as error:
@@ -49,11 +43,20 @@ def create(kind: str, name: str, /, **options: Any) -> Any:
 
 def find(kind: str, name: str) -> tuple[Entry, Callable[..., Any]]:
     """An installed, usable component and its factory."""
-    with _as_bad_input():
+    with as_bad_input():
         entry = registry().find(kind, name)
         if reason := entry.why_unavailable():
             raise UnoError(f"{kind} {name!r} {reason}")
         return entry, entry.load()
+
+
+def factory_of(kind: str, subject: Any) -> Callable[..., Any]:
+    """What takes the options of a name, a class, a function or an object."""
+    if isinstance(subject, str):
+        return find(kind, subject)[1]
+    if isinstance(subject, type):
+        return subject
+    return function_factory(kind, subject) if is_function(kind, subject) else type(subject)
 
 
 def split(choice: Choice | None, default: str | None = None) -> tuple[Any, dict[str, Any]]:
@@ -71,6 +74,8 @@ def resolve(
     default: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Named[Any]:
+    if isinstance(choice, Named):
+        return choice
     subject, own = split(choice, default)
     own |= options or {}
     if subject is None:
@@ -78,17 +83,17 @@ def resolve(
     if isinstance(subject, str):
         entry, factory = find(kind, subject)
         stage = build(f"{kind} {subject!r}", factory, own)
-        return _checked(Named(kind, entry.name, stage, entry.distribution))
+        return _checked(Named(kind, entry.name, stage, entry.package))
     name = getattr(subject, "__name__", type(subject).__name__)
     if isinstance(subject, type):
         subject = build(f"{kind} {name!r}", subject, own)
+    elif is_function(kind, subject):
+        subject = build(f"{kind} {name!r}", function_factory(kind, subject), own)
     elif own:
         subject = _with_options(f"{kind} {name!r}", subject, own)
-    if kind == "denoiser" and callable(subject) and not hasattr(subject, "denoise"):
-        subject = FunctionDenoiser(subject)
     for entry in registry().entries:
         if entry.kind == kind and entry.is_made_by(type(subject)):
-            return _checked(Named(kind, entry.name, subject, entry.distribution))
+            return _checked(Named(kind, entry.name, subject, entry.package))
     return _checked(Named(kind, name, subject))
 
 
@@ -98,6 +103,8 @@ def build(owner: str, factory: Callable[..., Any], options: Mapping[str, Any]) -
         return factory(**checked)
     except (TypeError, ValueError) as error:
         raise UnoError(f"{owner}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise UnoError(f"{owner} could not be made ({one_line(error)}); repair it") from error
 
 
 def _with_options(owner: str, stage: Any, options: Mapping[str, Any]) -> Any:

@@ -10,5 +10,7 @@ from uno_plugins.common import Floats
 class NoRefiner:
     """Leave the samples as they are."""
 
+    passes_through = True
+
     def refine(self, estimate: Estimate) -> Floats:
         return estimate.values.copy()

@@ -12,5 +12,7 @@ from uno_plugins.common import Integers
 class NoUnfolder:
     """Leave the samples as they are."""
 
+    passes_through = True
+
     def unfold(self, estimate: Estimate) -> Integers:
         return np.zeros(len(estimate.values), dtype=np.int64)

@@ -21,7 +21,7 @@ from uno_framework.experiments.config.problems import Oversampling, Problem
 from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
 from uno_framework.stages import defaults, recovery
 from uno_framework.stages.options import parameters
-from uno_framework.stages.resolve import find
+from uno_framework.stages.resolve import factory_of
 
 DECODER = ("solver", "unfolder", "refiner")
 CONVERTER = ("sampler", *DECODER)
@@ -72,11 +72,11 @@ def stage_sweep(document: Document, place: Place, value: Any) -> StageSweep:
         for subject in names if isinstance(names, list) else [names]:
             if isinstance(subject, bool | int | float | list):
                 raise document.error(place, f"{subject!r} is no {kind}; give a name or a table")
-            factory: Any = type(subject)
-            if isinstance(subject, str):
-                with document.at(place):
-                    factory = find(kind, subject)[1]
-            alternatives.append((subject, sweep(document, place, table, sequence_options(factory))))
+            with document.at(place):
+                sequences = (
+                    set() if subject is None else sequence_options(factory_of(kind, subject))
+                )
+            alternatives.append((subject, sweep(document, place, table, sequences)))
     if not alternatives:
         raise document.error(place, "the list is empty; give it a value")
     return StageSweep(kind, alternatives, is_list)
@@ -174,7 +174,8 @@ class System:
         setups = {}
         for kind, stage in named.items():
             options = dict(choices[kind])
-            is_object = not isinstance(options.pop("name"), str | None)
+            is_named = isinstance(options.pop("name"), str | None)
+            is_object = not is_named or (stage.distribution is None and kind != "admm")
             setups[kind] = Setup(stage, options, is_object)
         return setups, lam
 
@@ -182,6 +183,6 @@ class System:
 def _with_bound(kind: str, choice: dict[str, Any], problem: Problem | Linear) -> dict[str, Any]:
     """A stage with the option `bound` is told the signal's amplitude, as the paper's β is."""
     name = choice["name"]
-    if isinstance(name, str) and "bound" in parameters(find(kind, name)[1]) and problem.peak:
+    if isinstance(name, str) and "bound" in parameters(factory_of(kind, name)) and problem.peak:
         return {"bound": problem.peak, **choice}
     return choice

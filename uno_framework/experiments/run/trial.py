@@ -72,7 +72,7 @@ def _signal_attempt(
             lam=case.lam,
             seed=seed,
         )
-        result = api.decode(capture, **{kind: case.stage(kind) for kind in DECODER})
+        result = api.decode(capture, **_named(case, *DECODER))
         symptom = "wrong folds" if result.lam else "NMSE above -10 dB"
         record = _judged(score(result.samples, draw.clean, result.lam), result.findings, symptom)
         error = residual(result.samples, draw.clean, result.lam)
@@ -99,7 +99,7 @@ def _model_attempt(case: Case, problem: Linear, random: np.random.Generator, see
             shape=problem.shape,
             admm=case.stages["admm"].options,
             seed=seed,
-            **{kind: case.stage(kind) for kind in (*DECODER, "denoiser", "step")},
+            **_named(case, *DECODER, "denoiser", "step"),
         )
         scored = score(fit.theta, draw.theta, None)
         record = _judged(scored, fit.findings, "NMSE above -10 dB")
@@ -108,6 +108,10 @@ def _model_attempt(case: Case, problem: Linear, random: np.random.Generator, see
         return record, lambda: traces.of_model(draw.theta, fit.theta, draw.A)
 
     return attempt
+
+
+def _named(case: Case, *kinds: str) -> dict[str, Any]:
+    return {kind: case.stages[kind].named for kind in kinds}
 
 
 def _judged(scored: Score, findings: Sequence[Finding], symptom: str) -> Record:

@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# For each kind: make a package, install it, check it, and use it. $1 is the example's wheel.
+set -euo pipefail
+
+kinds="sampler solver unfolder refiner step denoiser"
+for kind in $kinds; do uno plugins new "$kind" "my-$kind" -o "packages/$kind"; done
+pip install --quiet "$1" ./packages/*
+for kind in $kinds; do uno plugins check "$kind/my-$kind"; done
+uno plugins check bilateral
+
+python - <<'PY'
+import numpy as np
+
+A = np.random.default_rng(0).standard_normal((300, 100))
+np.save("A.npy", A)
+np.save("y.npy", A @ np.repeat([0.0, 1.0], 50))
+np.save("x.npy", np.sin(np.arange(500) / 9))
+PY
+uno encode x.npy -o own.h5 --sampler my-sampler
+uno decode own.h5 -o back.npy
+uno encode x.npy -o capture.h5
+uno decode capture.h5 -o back.npy --solver my-solver --unfolder my-unfolder --refiner my-refiner
+uno recover y.npy --matrix A.npy --noise 0.1 -o theta.npy --step my-step --denoiser my-denoiser
+uno recover y.npy --matrix A.npy --noise 0.1 -o theta.png --shape 10x10 --denoiser bilateral
+
+pip uninstall --quiet --yes uno-my-sampler
+refusal=$(uno decode own.h5 -o back.npy 2>&1) && exit 1
+grep uno-my-sampler <<<"$refusal"

@@ -1,0 +1,107 @@
+"""Exercises for the two halves of PnP-ADMM."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
+
+from uno_framework.core.contracts import Named, checked_values
+from uno_framework.core.types import Floats
+from uno_framework.testing.exercise import Exercise, Unmet, rms
+
+SIGMA = 0.08
+RHOS = (4.0, 1.5, 4.0)
+
+
+class DenoiserExercise(Exercise):
+    scale_advice = "set its strength from sigma, or declare unit_range = True"
+
+    @property
+    def _dimensions(self) -> list[int]:
+        declared = getattr(self.named.stage, "dimensions", (1, 2))
+        if not (isinstance(declared, tuple | list | set | frozenset) and {1, 2} & set(declared)):
+            raise Unmet(f"its dimensions are {declared!r}; give (1,), (2,) or (1, 2)")
+        return sorted({1, 2} & set(declared))
+
+    def _cleans(self, dimensions: int) -> list[Floats]:
+        """Steps, a smooth swell and sparse spikes: any denoiser should suit one of them."""
+        shape = (301,) if dimensions == 1 else (40, 33)
+        slope = np.indices(shape).sum(axis=0) / sum(shape)
+        spikes = np.random.default_rng(1).random(shape) < 0.03
+        return [np.floor(3 * slope) / 2, np.sin(np.pi * slope), spikes.astype(np.float64)]
+
+    def _noisy(self, clean: Floats) -> Floats:
+        return clean + SIGMA * np.random.default_rng(0).standard_normal(clean.shape)
+
+    def inputs(self, scale: float) -> list[Any]:
+        return [(scale * self._noisy(self._cleans(n)[0]), scale * SIGMA) for n in self._dimensions]
+
+    def edge_inputs(self) -> list[Any]:
+        shapes = [
+            shape
+            for shape in ((1,), (5,), (1, 1), (8, 8), (3, 20))
+            if len(shape) in self._dimensions
+        ]
+        noisy = [self._noisy(np.zeros(shape)) for shape in shapes]
+        return [(x, SIGMA) for x in (*noisy, np.full(shapes[-1], 0.5))]
+
+    def run(self, named: Named[Any], given: Any) -> Floats:
+        x, sigma = given
+        low, span = 0.0, 1.0
+        if getattr(named.stage, "unit_range", False):
+            low, span = x.min(), np.ptp(x) or 1.0
+            x = (x - low) / span
+        returned = named.stage.denoise(x, sigma / span)
+        values = checked_values(named, returned, x.shape)
+        if not isinstance(returned, np.ndarray) or returned.dtype.kind != "f":
+            raise Unmet("it must return a NumPy array of floats; end with numpy.asarray(…, float)")
+        return low + span * values
+
+    def check_job(self) -> None:
+        for dimensions in self._dimensions:
+            left = (
+                rms(self.run(self.named, (self._noisy(clean), SIGMA)) - clean) / SIGMA
+                for clean in self._cleans(dimensions)
+            )
+            if not any(share < 0.9 for share in left):
+                raise Unmet(
+                    f"it removes no noise from {dimensions}-D steps, a swell or spikes; take sigma "
+                    "as a standard deviation in the units of x, and return the clean signal"
+                )
+
+
+class StepExercise(Exercise):
+    scale_advice = "make its tolerances relative"
+
+    def _problem(self, rows: int, columns: int, scale: float) -> tuple[Floats, Floats, Floats]:
+        random = np.random.default_rng(0)
+        A = random.standard_normal((rows, columns))
+        return A, scale * random.standard_normal(rows), scale * random.standard_normal((3, columns))
+
+    def inputs(self, scale: float) -> list[Any]:
+        problems = [self._problem(*shape, scale) for shape in ((30, 12), (12, 30))]
+        forms = (np.array, sparse.csr_array, aslinearoperator)
+        return [(form(A), y.copy(), v.copy()) for A, y, v in problems for form in forms]
+
+    def edge_inputs(self) -> list[Any]:
+        return [self._problem(1, 1, 1), self._problem(1, 4, 1), self._problem(5, 3, 0)]
+
+    def run(self, named: Named[Any], given: Any) -> Floats:
+        A, y, vs = given
+        step = named.stage.prepare(A, y, 7)
+        if not callable(step):
+            raise Unmet("prepare must return a function step(v, rho)")
+        calls = zip(vs, RHOS, strict=True)
+        return np.array([checked_values(named, step(v, rho), v.shape) for v, rho in calls])
+
+    def check_job(self) -> None:
+        for (form, y, vs), answers in zip(self.inputs(1), self.answers(), strict=True):
+            A = form @ np.eye(form.shape[1])
+            for v, rho, answer in zip(vs, RHOS, answers, strict=True):
+                exact = np.linalg.solve(A.T @ A + rho * np.eye(len(v)), A.T @ y + rho * v)
+                if rms(answer - exact) > 1e-3 * rms(exact):
+                    raise Unmet(
+                        f"with rho = {rho:g} it misses the minimiser of ‖y − Aθ‖² + ρ‖θ − v‖²; "
+                        "check the factor on rho, and remember that rho changes between calls"
+                    )
