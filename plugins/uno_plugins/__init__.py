@@ -12,7 +12,9 @@ FACTORIES = {
         "modulo-adc": "adc:ModuloAdc",
     },
     "solver": {
+        "auto": "auto:Auto",
         "interval": "interval:Interval",
+        "likelihood": "likelihood:Likelihood",
         "rka": "rka:Rka",
         "decimate": "sigma_delta:Decimate",
         "fold-steps": "sigma_delta:FoldSteps",

@@ -17,7 +17,7 @@ class OneBit:
     thresholds: ThresholdLaw = "stratified"
 
     gives = frozenset({"comparators"})
-    solver = "interval"
+    solver = "auto"
     unfolder = "none"
     refiner = "consistent"
 

@@ -1,0 +1,65 @@
+"""The faults of a real folder and of real comparators; see docs/methods.md."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from uno_framework import Block, Comparators, Context, fold
+from uno_plugins.common import Floats
+
+DAC_STEPS = 4096  # their errors repeat beyond this many folds
+SHORTEST_STEP = 0.1  # times 2λ
+BITS_AT_ONCE = 2**20
+
+
+class Bench:
+    """One channel's state from block to block.
+
+    Each fault has its own random stream, so that sweeping one leaves the others as they were.
+    """
+
+    def __init__(self, context: Context) -> None:
+        streams = np.random.default_rng([context.seed, context.channel]).spawn(4)
+        steps, self._glitches, self._noise, self._flips = streams
+        self._step_errors = steps.standard_normal(DAC_STEPS)
+        self._last_count: float | None = None
+
+    def folded(self, x: Floats, lam: float, fold_error: float, glitches: float) -> Floats:
+        """What is left of `x` when a counter and a DAC take the nearest level from it."""
+        steps = 2 * lam * np.maximum(1 + fold_error * self._step_errors, SHORTEST_STEP)
+        if fold_error:
+            y, counts = _less_nearest_level(x, steps)
+        else:
+            y = fold(x, lam)
+            counts = np.round((x - y) / (2 * lam))
+        before = counts[0] if self._last_count is None else self._last_count
+        self._last_count = float(counts[-1])
+
+        direction = np.sign(np.diff(counts, prepend=before))
+        last_step = steps[((counts - (direction > 0)) % DAC_STEPS).astype(np.int64)]
+        chance, unfinished = self._glitches.random((len(x), 2)).T
+        return np.asarray(y + (chance < glitches) * unfinished * direction * last_step)
+
+    def disturbed(self, block: Block, y: Floats, noise: float, flips: float) -> Block:
+        """`block`, the ideal comparisons of `y`, as faulty comparators would have made it."""
+        packed = block.arrays["bits"].copy()
+        rows = max(BITS_AT_ONCE // Comparators(block).count, 1)
+        for start in range(0, len(y), rows):
+            part = slice(start, start + rows)
+            context = replace(block.context, start=block.context.start + start)
+            ideal = Comparators(replace(block, context=context, arrays={"bits": packed[part]}))
+            bits = ideal.bits()
+            if noise:
+                bits = self._noise.normal(y[part, None], noise, bits.shape) >= ideal.thresholds()
+            if flips:
+                bits ^= self._flips.random(bits.shape) < flips
+            packed[part] = np.packbits(bits, axis=1)
+        return replace(block, arrays={"bits": packed})
+
+
+def _less_nearest_level(x: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The remainder and the level's number. Step k leads from level k to k + 1; level 0 is 0."""
+    levels = np.concatenate(([0.0], np.cumsum(steps)))
+    laps, within = np.divmod(x, levels[-1])
+    nearest = np.searchsorted(levels[:-1] + steps / 2, within, side="right")
+    return within - levels[nearest], laps * len(steps) + nearest
