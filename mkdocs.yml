@@ -24,6 +24,8 @@ nav:
       - commands.md
       - python.md
       - signal-files.md
+      - bench.md
+      - bits.md
       - verdict.md
       - compare.md
       - recover.md

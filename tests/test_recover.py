@@ -180,6 +180,7 @@ def test_what_cannot_be_trusted_says_so():
     assert "too few" in reasons(uno.recover(problem(6, nonzeros=160)[2], A, noise=0.01))
     A, _, y = problem(6, rows=400, noise=1)
     assert "understated" in reasons(uno.recover(y, A, noise=0.01))
+    assert "y's units" in reasons(uno.recover(y, A, noise=25))
 
 
 @pytest.mark.parametrize("has_matrix", [True, False])

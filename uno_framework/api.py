@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uno_framework.core import checks
+from uno_framework.core import blind, checks
 from uno_framework.core.capture import Capture
 from uno_framework.core.errors import UnoError
 from uno_framework.core.interpolation import ROLL_OFF
 from uno_framework.core.pipeline import Recovery, decode_capture, unfold_samples
 from uno_framework.core.sampling import Analogue, sample_record
-from uno_framework.core.types import Result
+from uno_framework.core.types import Finding, Result
 from uno_framework.stages import defaults
 from uno_framework.stages.resolve import Choice, resolve
 
@@ -104,7 +104,8 @@ def decode(
 def unfold(
     y: ArrayLike,
     *,
-    lam: float,
+    lam: float | None = None,
+    centre: float | None = None,
     rate: float = 1.0,
     bandwidth: float | None = None,
     noise: float | None = None,
@@ -114,12 +115,16 @@ def unfold(
 ) -> Result:
     """Add the folds back to multi-bit modulo samples. Check the result's `reliable`.
 
+    Whichever of `lam`, `centre`, `bandwidth` and `noise` is left out is estimated, and the
+    result holds the values that were used.
+
     Args:
         y: Folded samples, of shape (samples,) or (samples, channels).
         lam: The fold threshold λ.
+        centre: The middle of the folded range. It is not subtracted.
         rate: Samples per second.
-        bandwidth: The signal's highest frequency in Hz, if known.
-        noise: The standard deviation of the noise on `y`, if known.
+        bandwidth: The signal's highest frequency, in Hz.
+        noise: The standard deviation of the noise on `y`.
         unfolder: By default ``"beam"``.
         refiner: By default ``"none"``, so nothing is smoothed.
         first: As for `decode`.
@@ -127,14 +132,24 @@ def unfold(
     Raises:
         UnoError: For bad input.
     """
-    lam = checks.positive("lambda", lam)
-    context = checks.checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
+    given = checks.checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
     recovery = Recovery(
         resolve("unfolder", unfolder, defaults.DEFAULT_UNFOLDER),
         resolve("refiner", refiner, defaults.NOTHING),
     )
-    first = checks.first_sample(first, lam)
-    return unfold_samples(checks.channels("the signal", y), context, recovery, first)
+    samples = checks.channels("the signal", y)
+    excerpt = blind.busiest_stretch(samples)
+    context = blind.surveyed(excerpt, given, defaults.surveyor(recovery.unfolder))
+    centre = blind.centre_of(excerpt) if centre is None else checks.finite("centre", centre)
+    known = blind.range_findings(excerpt, len(samples), centre, context)
+    if lam is None and not blind.has_folds(excerpt):
+        known.append(
+            Finding(reason=blind.NEVER_FOLDS, start=0, stop=len(samples), unreliable=False)
+        )
+    result = unfold_samples(
+        samples, context, recovery, checks.first_sample(first, context.lam), known
+    )
+    return replace(result, centre=centre, noise=context.noise)
 
 
 def save(capture: Capture, path: str | os.PathLike[str]) -> None:

@@ -103,7 +103,7 @@ def _theta_shape(y_shape: tuple[int, ...], A: Any, asked: Sequence[int] | None) 
     if asked is None:
         return own
     shape = tuple(checks.whole("a side of shape", side, 1, 2**40) for side in np.atleast_1d(asked))
-    if math.prod(shape) != math.prod(own):
+    if math.prod(shape) != math.prod(own) or (len(own) == 2 and shape != own):
         source = f"y has shape {y_shape}" if A is None else f"A has shape {A.shape}"
-        raise UnoError(f"the shape {shape} has {math.prod(shape)} values, but {source}; match them")
+        raise UnoError(f"θ cannot have the shape {shape}, since {source}; match them")
     return shape

@@ -26,6 +26,7 @@ def test_a_picture_comes_back_through_a_capture(cli):
 def test_a_png_is_denoised(cli):
     noisy = SQUARE + np.random.default_rng(0).normal(0, 0.05, SQUARE.shape)
     Image.fromarray(np.round(255 * noisy).astype(np.uint8)).save("in.png")
+    assert cli("recover in.png --noise 0.05 --shape 18x16 -o out.npy").refused("(16, 18)")
     assert cli("recover in.png --noise 0.05 -o out.npy").status == 0
     assert np.std(np.load("out.npy") - SQUARE) < 0.025
 

@@ -58,6 +58,9 @@ def test_the_documented_plugin_runs_everywhere(cli, install):
     )
     assert (np.load("out.npy") == median_filter(Y, 9)).all()
 
+    line = "recover y.npy --noise 0.1 -o out.npy --denoiser median --set denoiser.size=0"
+    assert cli(line).refused("uno_median.py", "raised")
+
     Path("c.toml").write_text(
         'trials = 1\n[model]\nimage = "moon"\nsize = 12\nrows = 120\nnoise = 0.1\n'
         '[systems.a]\ndenoiser = { name = "median", size = [3, 5] }'

@@ -6,7 +6,18 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from uno_framework.cli import compare, decode, demo, encode, plugins, recover, reproduce
+from uno_framework.cli import (
+    compare,
+    decode,
+    demo,
+    encode,
+    export,
+    inspect,
+    plugins,
+    recover,
+    reproduce,
+    unfold,
+)
 from uno_framework.cli.output import BAD_INPUT, say
 from uno_framework.core.errors import UnoError
 
@@ -16,9 +27,12 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.command("demo")(demo.demo)
 app.command("encode")(encode.encode)
 app.command("decode")(decode.decode)
+app.command("unfold")(unfold.unfold)
 app.command("recover")(recover.recover)
+app.command("export")(export.export)
 app.command("compare")(compare.compare)
 app.command("reproduce")(reproduce.reproduce)
+app.command("inspect")(inspect.inspect)
 app.add_typer(plugins.app, name="plugins")
 
 
@@ -52,6 +66,12 @@ def run(arguments: Sequence[str]) -> int:
         say("error: out of memory; use a shorter record, fewer bits or less oversampling")
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
+    except Exception as error:
+        from uno_framework.stages.blame import outside_stage_failure
+
+        if (failure := outside_stage_failure(error)) is None:
+            raise
+        say(f"error: {failure}")
     return BAD_INPUT
 
 

@@ -52,7 +52,7 @@ def recover(
         refiner=refiner,
     )
     options.check_distinct(measurements, matrix, output)
-    given, rate = _read_measurements(measurements, column)
+    given, rate = _read_measurements(measurements, column, bool(shape and not matrix))
     A, notices = tables.read_matrix(matrix) if matrix else (None, ())
     sides = _sides(shape)
     own_shape: tuple[int, ...] = getattr(given, "shape", (1,)) if A is None else A.shape[-1:]
@@ -80,7 +80,7 @@ def recover(
     finish(as_json, facts, text, fit.findings)
 
 
-def _read_measurements(path: Path, column: str | None) -> tuple[Any, float]:
+def _read_measurements(path: Path, column: str | None, is_image: bool) -> tuple[Any, float]:
     from uno_framework import api
     from uno_framework.io.capture_file import SUFFIXES
     from uno_framework.io.signals import read_signal
@@ -89,7 +89,7 @@ def _read_measurements(path: Path, column: str | None) -> tuple[Any, float]:
     if path.suffix.lower() in SUFFIXES:
         capture = api.load(path)
         return capture, capture.rate / capture._oversample
-    if path.suffix.lower() in (".png", ".npy") and column is None:
+    if (is_image or path.suffix.lower() in (".png", ".npy")) and column is None:
         y, notices = read_table(path)
         notes(notices)
         return y, 1.0

@@ -1,8 +1,10 @@
 """Write a recovered signal, its picture and its verdict."""
 
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from uno_framework.cli.output import describe, finish, notes, offset_rule
 from uno_framework.core.types import Result
@@ -24,7 +26,14 @@ class Destination:
         if self.plot is not None:
             check_figure_output(self.plot)
 
-    def deliver(self, result: Result, first: float | None, as_json: bool) -> None:
+    def deliver(
+        self,
+        result: Result,
+        first: float | None,
+        as_json: bool,
+        more: Mapping[str, Any] | None = None,
+        remarks: Iterable[str] = (),
+    ) -> None:
         with ExitStack() as pending:  # the picture lands only if the samples do
             if self.plot is not None:
                 from uno_framework.experiments.pictures import result_figure
@@ -32,7 +41,7 @@ class Destination:
                 save_figure(result_figure(result), pending.enter_context(replacing(self.plot)))
             notes(write_signal(self.output, result.samples, result.rate))
         rule = offset_rule(result, first)
-        notes([rule] if rule else [])
+        notes([*remarks, *([rule] if rule else [])])
         samples, channels = result.samples.reshape(len(result.samples), -1).shape
         facts = {
             "samples": samples,
@@ -42,4 +51,4 @@ class Destination:
         }
         verdict = "reliable" if result.reliable else "NOT RELIABLE"
         text = f"wrote {self.output}: {describe(samples, channels, result.rate)}, {verdict}"
-        finish(as_json, facts, text, result.findings, channels)
+        finish(as_json, {**facts, **(more or {})}, text, result.findings, channels)

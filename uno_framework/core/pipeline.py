@@ -17,6 +17,7 @@ from uno_framework.core.contracts import (
     checked_counts,
     checked_estimate,
     checked_outcome,
+    checked_values,
 )
 from uno_framework.core.findings import decimated, findings_where, merged, placed
 from uno_framework.core.interfaces import Refiner, Solver, Unfolder
@@ -63,10 +64,11 @@ class Recovery:
 
     def _unfold(self, estimate: Estimate) -> Estimate:
         assert estimate.context.lam is not None
-        counts, findings = checked_counts(
-            self.unfolder, self.unfolder.stage.unfold(estimate), len(estimate.values)
-        )
+        returned = self.unfolder.stage.unfold(estimate)
+        counts, findings = checked_counts(self.unfolder, returned, len(estimate.values))
         shift = 2 * estimate.context.lam * (counts - np.round(counts.mean()))
+        if (repairs := getattr(returned, "repairs", None)) is not None:
+            estimate = _repaired(estimate, checked_values(self.unfolder, repairs, counts.shape))
         if "verdict" not in self.unfolder.gives:
             findings += audit_folds(estimate.values + shift, estimate.context)
         if (estimate.context.oversampling or np.inf) < LEAST_OVERSAMPLING:
@@ -80,6 +82,18 @@ class Recovery:
             folded=False,
             findings=tuple(estimate.findings) + findings,
         )
+
+
+def _repaired(estimate: Estimate, repairs: Floats) -> Estimate:
+    """A mended sample is known only roughly, so it must not bind a refiner."""
+    slack = np.abs(repairs) / 2
+    return replace(
+        estimate,
+        values=estimate.values + repairs,
+        lower=None if estimate.lower is None else estimate.lower + repairs - slack,
+        upper=None if estimate.upper is None else estimate.upper + repairs + slack,
+        variance=None if estimate.variance is None else estimate.variance + slack**2 / 3,
+    )
 
 
 def check_stages(gives: Iterable[str], context: Context, *stages: Named[object]) -> None:
@@ -121,7 +135,7 @@ def _shows_ripple(estimate: Estimate, piece: Piece) -> bool:
 
 
 def unfold_samples(
-    y: Floats, context: Context, recovery: Recovery, first: float | None = None
+    y: Floats, context: Context, recovery: Recovery, first: float | None, known: Iterable[Finding]
 ) -> Result:
     """Unfold multi-bit modulo samples, given as samples × channels."""
     stages = (recovery.unfolder, recovery.refiner)
@@ -138,7 +152,7 @@ def unfold_samples(
         return recovery.run(estimate, span)
 
     overlap = overlap_for((named.stage for named in stages), context)
-    return Output(context, *y.shape).assemble(recover, spans(len(y), overlap), first)
+    return Output(context, *y.shape).assemble(recover, spans(len(y), overlap), first, known)
 
 
 @dataclass(frozen=True)
@@ -176,6 +190,7 @@ class Output:
             folded=folded[:, 0] if self.channels == 1 else folded,
             rate=self.context.rate / self.step,
             lam=lam,
+            bandwidth=self.context.bandwidth,
             rms_error=float(np.sqrt(np.mean(variances))) if variances else None,
             findings=merged(decimated(findings, self.step, self.length)),
         )

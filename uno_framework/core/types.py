@@ -109,10 +109,12 @@ class Outcome:
 
     Attributes:
         variance: A refiner's expected squared error of each sample, if it knows.
+        repairs: What an unfolder adds to each sample besides whole folds, to mend glitches.
     """
 
     values: NDArray[Any]
     variance: Floats | None = None
+    repairs: Floats | None = None
     findings: tuple[Finding, ...] = ()
 
 
@@ -125,6 +127,8 @@ class Result:
         rate: Samples per second.
         lam: The fold threshold; ``None`` if the signal was not folded.
         folded: The same samples as the solver saw them, before unfolding and refining.
+        bandwidth: The highest frequency that was assumed, in Hz.
+        centre, noise: For `unfold`: the middle of the folded range and the noise on the samples.
         rms_error: The error that the stages expect if the folds are right; ``None`` if unknown.
         findings: Doubts and notices, with ranges that index ``samples``.
     """
@@ -133,6 +137,9 @@ class Result:
     rate: float
     lam: float | None
     folded: Floats
+    bandwidth: float | None = None
+    centre: float | None = None
+    noise: float | None = None
     rms_error: float | None = None
     findings: tuple[Finding, ...] = ()
 

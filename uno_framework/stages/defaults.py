@@ -56,6 +56,11 @@ def choose_stage(origin: Origin, kind: str, choice: Choice | None) -> Named[Any]
     )
 
 
+def surveyor(unfolder: Named[Any]) -> Named[Any]:
+    """What estimates the settings: the unfolder if it can, or else the default one."""
+    return unfolder if hasattr(unfolder.stage, "survey") else resolve("unfolder", DEFAULT_UNFOLDER)
+
+
 def _installed_sampler(origin: Origin) -> object:
     if origin.distribution is None:
         return None

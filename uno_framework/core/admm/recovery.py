@@ -69,7 +69,7 @@ def denoise_only(given: Measurements, prior: Prior, settings: Settings) -> Fit:
     if given.period is not None:
         findings += (given.doubt(offsets.HIDDEN, "offset"),)
     if settings.eta is None:
-        findings += _misfit(given, rms(given.y - theta), prior)
+        findings += _misfit(given, rms(given.y - theta), prior) + _drowned(given)
     return Fit(
         theta=theta.reshape(prior.shape),
         converged=True,
@@ -121,7 +121,7 @@ def solve(
         reason = f"with {prior.denoiser} and {step} the loop {how} in {len(end.history)} iterations"
         findings += (given.doubt(reason),)
     elif settings.eta is None:
-        findings += _misfit(given, rms(given.y - lost - A @ theta), prior)
+        findings += _misfit(given, rms(given.y - lost - A @ theta), prior) + _drowned(given)
     if end.converged and rows < columns:
         freedom = prior.freedom((end.nu + end.u)[:columns], schedule.final_sigma)
         findings += _too_few(given, freedom / rows, prior)
@@ -142,10 +142,19 @@ def _too_few(given: Measurements, freedom: float, prior: Prior) -> tuple[Finding
     if freedom <= MOST_FREEDOM:
         return ()
     # Past its limit a sparse vector comes back wholly wrong, while a picture only loses detail.
-    is_wrong = len(prior.shape) == 1 or freedom > 1.1
+    is_wrong = len(prior.shape) == 1 or freedom * len(given.y) > 0.85 * math.prod(prior.shape)
     what = "this θ" if is_wrong else "the picture's finest detail"
     reason = f"{len(given.y)} measurements are too few for {prior.denoiser} to settle {what}"
+    reason += ", unless the noise is understated or first is wrong" * is_wrong
     return (replace(given.doubt(reason), unreliable=is_wrong),)
+
+
+def _drowned(given: Measurements) -> tuple[Finding, ...]:
+    """y holds its noise, so it cannot be much smaller than that."""
+    if len(given.y) < 16 or given.noise <= 1.5 * given.y.std() or not given.y.std():
+        return ()
+    reason = f"the noise of {given.noise:.3g} is more than all of y's spread; give it in y's units"
+    return (given.doubt(reason),)
 
 
 def _misfit(given: Measurements, misfit: float, prior: Prior) -> tuple[Finding, ...]:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from uno_framework import Estimate, Outcome
-from uno_plugins.common import check_range
+from uno_framework import Context, Estimate, Outcome
+from uno_plugins.common import Floats, check_range
 from uno_plugins.unfolders.unwrap import in_periods
 
 
@@ -23,13 +23,18 @@ class Beam:
         check_range("width", self.width, 1, 4096)
 
     def unfold(self, estimate: Estimate) -> Outcome:
-        from uno_plugins.unfolders.beam.strategy import unfold_block
+        from uno_plugins.unfolders.beam.strategy import Strategy
 
-        lam, variance = estimate.context.lam, estimate.variance
-        assert lam is not None
-        return unfold_block(
-            in_periods(estimate),
-            None if variance is None else variance / (2 * lam) ** 2,
-            estimate.context.oversampling,
-            self.width,
+        assert estimate.context.lam is not None
+        period, variance = 2 * estimate.context.lam, estimate.variance
+        found = Strategy(estimate.context.oversampling, self.width).unfold(
+            in_periods(estimate), None if variance is None else variance / period**2
         )
+        repairs = None if found.repairs is None else period * found.repairs
+        return Outcome(values=found.counts, repairs=repairs, findings=found.findings)
+
+    def survey(self, y: Floats, context: Context) -> Context:
+        """Estimate whichever of λ, the bandwidth and the noise `context` lacks."""
+        from uno_plugins.unfolders.beam.survey import survey
+
+        return survey(y, context, self.width)

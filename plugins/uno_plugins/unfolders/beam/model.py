@@ -18,13 +18,15 @@ from uno_plugins.unfolders.beam.lattice import Lattice, reduced
 class Model:
     """`taps` predict a second difference from those before it, oldest first.
 
-    `lattice` describes the first len(taps) of them, which have no full past.
+    `lattice` describes the first len(taps) of them, which have no full past. `gain` is the
+    variance of the prediction error over that of the noise.
     """
 
     oversampling: float
     decades: float
     taps: Floats
     lattice: Lattice
+    gain: float
 
     @property
     def error_filter(self) -> Floats:
@@ -54,7 +56,7 @@ def flat_band(oversampling: float, decades: float, order: int) -> Model:
     unit = factor / scale
     taps = solve_triangular(unit[:-1, :-1].T, unit[-1, :-1], unit_diagonal=True, check_finite=False)
     lattice = reduced(unit[:-1, :-1], (scale[:-1] / scale[-1]) ** 2)
-    return Model(oversampling, decades, np.ascontiguousarray(taps), lattice)
+    return Model(oversampling, decades, np.ascontiguousarray(taps), lattice, float(scale[-1] ** 2))
 
 
 @lru_cache(maxsize=32)

@@ -6,6 +6,7 @@ import numpy as np
 
 from uno_plugins.common import Floats, Integers, runs, widened
 from uno_plugins.jit import compiled
+from uno_plugins.unfolders.beam.aliases import without_tones
 from uno_plugins.unfolders.beam.model import Model
 
 MARGIN_IN_VARIANCES = 40.0
@@ -44,6 +45,7 @@ def search(z: Floats, model: Model, width: int, margin: float) -> Path:
         width,
         margin,
     )
+    bends = without_tones(z, bends, model.oversampling)
     spread = np.log(model.lattice.variances).sum() / len(z)
     rms = float(np.sqrt(cost / len(z) * np.exp(spread)))
     return Path(model, bends, _misses(z + bends, model), leads, rms)
@@ -163,7 +165,7 @@ def _extend(
         window = slice(head, head + order)
         apart = np.rint(pasts[rows[rival], window] - pasts[rows[ranking[0]], window])
         slipped = np.count_nonzero(np.cumsum(np.cumsum(apart))) > STRAYS or not apart.any()
-        if slipped and not apart.all():  # a rival that never agrees is only a parabola of folds
+        if slipped and not apart[:6].any():  # one that never agreed is a parabola or a tone
             leads[-1] = min(leads[-1], costs[rival] - costs[ranking[0]])
     return bends, leads, costs[ranking[0]]
 

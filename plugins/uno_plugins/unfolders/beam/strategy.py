@@ -1,116 +1,134 @@
-"""Choose a model, and spend effort only where the folds are in doubt."""
+"""Unfold one block, spending effort only where the folds are in doubt. Values are in periods."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from uno_framework import Outcome, findings_where
-from uno_plugins.common import Flags, Floats
+from uno_framework import Finding, findings_where
+from uno_plugins.common import Flags, Floats, widened
 from uno_plugins.unfolders.beam import verdict
 from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
-from uno_plugins.unfolders.beam.model import Model, flat_band, memory
-from uno_plugins.unfolders.beam.search import Path, search, search_both_ways
+from uno_plugins.unfolders.beam.faults import Faults, find_faults, hidden_dropouts
+from uno_plugins.unfolders.beam.fitting import THOROUGH_MARGIN, Fitter
+from uno_plugins.unfolders.beam.search import Path, search_both_ways
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
-# How far behind the best path a rival may always fall, in squared periods.
-QUICK_MARGIN, THOROUGH_MARGIN = 0.3, 1.2
 # A short record with gentle steps has too little in it to prefer any other folds.
 SHORTEST_SEARCH, GENTLE_STEP = 100, 0.25
-PROBE = 768
-DECADES = (2, 4, 6, 8, 10, 12, 14, 17)
-WIDER = (1.15, 1.4, 2, 2.8, 4)
-BLIND_OVERSAMPLING = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
-USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods
+SAME_GAP = 6
+ROUNDS = 3  # of repairing faults and searching again
+
+GLITCH = "a glitch; the sample was replaced by what its neighbours imply"
+UNEVEN = "the jump at this fold is not quite 2λ"
+DROPOUT = "the signal breaks off, as when samples are dropped; the offset across the gap is unknown"
 
 
-def unfold_block(
-    y: Floats, variance: Floats | None, oversampling: float | None, width: int
-) -> Outcome:
-    steps = np.diff(y)
-    doubts: dict[str, Flags] = {}
-    if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
-        counts = unwrap_counts(y).astype(np.float64)
-    elif len(y) < 4:
-        counts, doubts = unwrap_counts(y).astype(np.float64), {verdict.SHORT: np.ones(len(y), bool)}
-    else:
-        counts, doubts = _searched(y, variance, _Block(np.diff(steps), oversampling, width))
-    if (oversampling or np.inf) >= verdict.LEAST_OVERSAMPLING_FOR_BREAKS:
-        doubts[verdict.JUMP] = doubts.get(verdict.JUMP, False) | verdict.breaks(
-            y + counts, variance
+@dataclass(frozen=True, eq=False)
+class Unfolded:
+    counts: Floats
+    doubts: dict[str, Flags]
+    faults: Faults
+
+    @property
+    def repairs(self) -> Floats | None:
+        if not self.faults.glitches:
+            return None
+        repairs = np.zeros(len(self.counts))
+        repairs[list(self.faults.glitches)] = [-error for error in self.faults.glitches.values()]
+        return repairs
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        marked = (
+            (self.faults.glitches, GLITCH, "glitch"),
+            (self.faults.uneven, UNEVEN, "uneven-fold"),
+            (self.faults.dropouts, DROPOUT, "dropout"),
         )
-    findings = (f for reason, mask in doubts.items() for f in findings_where(mask, reason))
-    return Outcome(values=counts, findings=tuple(findings))
-
-
-def _searched(
-    y: Floats, variance: Floats | None, block: "_Block"
-) -> tuple[Floats, dict[str, Flags]]:
-    noise = USUAL_NOISE if variance is None else max(float(variance.mean()), 1e-14)
-    guess = block.model(block.oversampling or 8, round(np.log10(USUAL_POWER / noise)))
-    path = search(block.z, guess, block.width, QUICK_MARGIN)
-    doubts = {}
-    if not verdict.is_clear(path, None if variance is None else noise):
-        path = search_both_ways(block.z, block.best_path(path), block.width, THOROUGH_MARGIN)
-        masks = verdict.doubts(path, variance)
-        doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
-    doubted = np.any([*doubts.values()], axis=0)
-    if doubted.any():
-        lost = np.pad(verdict.lost(path), 1, mode="edge")
-        return relocked(y, path.bends, doubted | lost, lost), doubts
-    counts = counts_from(y, path.bends)
-    if slope_lead(y + counts, path.model.oversampling) < 2 * verdict.LEAST_LEAD:
-        doubts[verdict.SHORT] = np.ones(len(y), dtype=bool)
-    return counts, doubts
+        return tuple(
+            Finding(reason=reason, start=k, stop=k + 1, unreliable=kind == "dropout", kind=kind)
+            for places, reason, kind in marked
+            for k in sorted(places)
+        ) + tuple(f for reason, mask in self.doubts.items() for f in findings_where(mask, reason))
 
 
 @dataclass(frozen=True)
-class _Block:
-    z: Floats
+class Strategy:
     oversampling: float | None
     width: int
 
-    def model(self, oversampling: float, decades: float) -> Model:
-        return flat_band(oversampling, decades, min(memory(oversampling), len(self.z)))
+    def unfold(self, y: Floats, variance: Floats | None, rounds: int = ROUNDS) -> Unfolded:
+        steps = np.diff(y)
+        if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
+            return self._checked(y, variance, Unfolded(unwrap_counts(y) * 1.0, {}, Faults()))
+        if len(y) < 4:
+            return Unfolded(
+                unwrap_counts(y) * 1.0, {verdict.SHORT: np.ones(len(y), bool)}, Faults()
+            )
 
-    def best_path(self, first: Path) -> Path:
-        """Fit a model where the path is worst, search again, and repeat while that helps."""
-        best, path = None, first
-        probed: list[int] = []
-        for _ in range(3):
-            worst = int(np.argmax(np.minimum(verdict.local_rms(path), verdict.DOUBTFUL_RMS)))
-            start = int(np.clip(worst - PROBE // 4, 0, max(len(self.z) - PROBE, 0)))
-            if any(abs(start - earlier) < PROBE // 2 for earlier in probed):
-                break
-            probed.append(start)
-            model = self._fitted(self.z[start : start + PROBE])
-            path = search(self.z, model, self.width, THOROUGH_MARGIN)
-            if best is not None and _badness(path) >= _badness(best):
-                break
-            best = path
-            if verdict.local_rms(path).max() < verdict.DOUBTFUL_RMS:
-                break
-        assert best is not None
-        return min(best, first, key=_badness)
+        fitter = Fitter(np.diff(steps), self.oversampling, self.width)
+        noise = None if variance is None else float(variance.mean())
+        path = fitter.first_path(noise)
+        if not (is_clear := verdict.is_clear(path, noise)):
+            path = search_both_ways(fitter.z, fitter.best_path(path), self.width, THOROUGH_MARGIN)
+        faults = find_faults(y, path, variance) if rounds else Faults()
+        if faults.glitches or faults.dropouts:
+            return self._in_pieces(y, variance, faults, path, rounds - 1)
+        masks = {} if is_clear else verdict.doubts(path, variance)
+        found = _settled(y, path, masks, faults)
+        if rounds and not np.any(masks.get(verdict.NOISY)):
+            faults.dropouts = hidden_dropouts(y + found.counts, path.misses)
+        if faults.dropouts:
+            return self._in_pieces(y, variance, faults, path, rounds - 1)
+        return self._checked(y, variance, found)
 
-    def _fitted(self, z: Floats) -> Model:
-        def likeliest(models: Iterable[Model], *rivals: Path) -> Path:
-            paths = (search(z, model, self.width, THOROUGH_MARGIN) for model in models)
-            return min(*rivals, *paths, key=lambda path: path.rms)
+    def _checked(self, y: Floats, variance: Floats | None, found: Unfolded) -> Unfolded:
+        if (self.oversampling or np.inf) < verdict.LEAST_OVERSAMPLING_FOR_BREAKS:
+            return found
+        breaks = verdict.breaks(y + found.counts, variance)
+        if found.faults.uneven:
+            breaks &= ~widened(np.isin(np.arange(len(y)), [*found.faults.uneven]), 3)
+        found.doubts[verdict.JUMP] = found.doubts.get(verdict.JUMP, False) | breaks
+        return found
 
-        stated = [self.oversampling] if self.oversampling else BLIND_OVERSAMPLING
-        best = likeliest(self._grid(stated, DECADES))
-        if self.oversampling and best.rms > verdict.CLEAR_RMS:
-            wider = (max(self.oversampling / factor, 1.0) for factor in WIDER)
-            best = likeliest(self._grid(dict.fromkeys(wider), DECADES[:-2]), best)
-        for step in (1, 0.5):
-            around = (best.model.decades - step, best.model.decades + step)
-            best = likeliest(self._grid([best.model.oversampling], around), best)
-        return best.model
+    def _in_pieces(
+        self, y: Floats, variance: Floats | None, faults: Faults, path: Path, rounds: int
+    ) -> Unfolded:
+        """Repair the glitches, and lock on afresh after each dropout."""
+        y = y.copy()
+        for place, error in faults.glitches.items():
+            y[place] -= error
+        counts, whole = (
+            np.zeros(len(y)),
+            Faults(dict(faults.glitches), set(faults.uneven), set(faults.dropouts)),
+        )
+        doubts: dict[str, Flags] = defaultdict(lambda: np.zeros(len(y), dtype=bool))
+        again = Strategy(self.oversampling or path.model.oversampling, self.width)
+        for start, stop in pairwise(sorted({0, *faults.dropouts, len(y)})):
+            piece = again.unfold(
+                y[start:stop], None if variance is None else variance[start:stop], rounds
+            )
+            join = np.round(y[start - 1] + counts[start - 1] - y[start]) if start else 0
+            counts[start:stop] = piece.counts - piece.counts[0] + join
+            for reason, mask in piece.doubts.items():
+                doubts[reason][start:stop] = mask
+            for place, error in piece.faults.glitches.items():
+                whole.glitches[start + place] = whole.glitches.get(start + place, 0.0) + error
+            whole.uneven |= {start + place for place in piece.faults.uneven}
+            whole.dropouts |= {start + place for place in piece.faults.dropouts}
+        # One gap can be found twice, once from each side.
+        whole.dropouts -= {b for a, b in pairwise(sorted(whole.dropouts)) if b - a <= SAME_GAP}
+        return Unfolded(counts, dict(doubts), whole)
 
-    def _grid(self, ratios: Iterable[float], decades: Iterable[float]) -> Iterator[Model]:
-        return (self.model(ratio, power) for ratio in ratios for power in decades)
 
-
-def _badness(path: Path) -> tuple[int, float]:
-    return int((verdict.local_rms(path) > verdict.DOUBTFUL_RMS).sum()), path.rms
+def _settled(y: Floats, path: Path, masks: dict[str, Flags], faults: Faults) -> Unfolded:
+    doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
+    doubted = np.any([*doubts.values()], axis=0)
+    if doubted.any():
+        lost = np.pad(verdict.lost(path), 1, mode="edge")
+        return Unfolded(relocked(y, path.bends, doubted | lost, lost), doubts, faults)
+    counts = counts_from(y, path.bends)
+    if slope_lead(y + counts, path.model.oversampling) < 2 * verdict.LEAST_LEAD:
+        doubts[verdict.SHORT] = np.ones(len(y), dtype=bool)
+    return Unfolded(counts, doubts, faults)

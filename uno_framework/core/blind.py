@@ -1,0 +1,61 @@
+"""Settings of multi-bit modulo samples that the user left out, estimated once per record."""
+
+from typing import Any
+
+import numpy as np
+
+from uno_framework.core.checks import checked_context
+from uno_framework.core.contracts import Named
+from uno_framework.core.errors import UnoError
+from uno_framework.core.types import Context, Finding, Floats
+
+STRETCH = 2**15
+MOST_STRETCHES = 16
+NEVER_FOLDS = "the signal never folds, so λ is only known to be at least the value given"
+
+
+def busiest_stretch(y: Any) -> Floats:
+    """Of a few stretches spread over all channels, the one that moves most."""
+    starts = np.unique(
+        np.linspace(0, max(len(y) - STRETCH, 0), min(len(y) // STRETCH + 1, MOST_STRETCHES)).astype(
+            int
+        )
+    )
+    stretches = (column for start in starts for column in y[start : start + STRETCH].T)
+    return np.array(max(stretches, key=lambda x: float(np.abs(np.diff(x)).sum())))
+
+
+def surveyed(excerpt: Floats, context: Context, surveyor: Named[Any]) -> Context:
+    """`context`, with the unfolder's estimate of each setting that it lacks."""
+    if None not in (context.lam, context.bandwidth, context.noise):
+        return context
+    found = surveyor.stage.survey(excerpt.copy(), context)
+    if not isinstance(found, Context) or found.lam is None:
+        raise UnoError(f"{surveyor} must return from survey a Context that has lam")
+    return checked_context(
+        rate=context.rate,
+        lam=context.lam or found.lam,
+        bandwidth=context.bandwidth or found.bandwidth,
+        noise=found.noise if context.noise is None else context.noise,
+    )
+
+
+def has_folds(excerpt: Floats) -> bool:
+    return bool(np.abs(np.diff(excerpt)).max(initial=0) > np.ptp(excerpt) / 2)
+
+
+def centre_of(excerpt: Floats) -> float:
+    return float(np.quantile(excerpt, [0.01, 0.99]).mean())
+
+
+def range_findings(excerpt: Floats, length: int, centre: float, context: Context) -> list[Finding]:
+    """Whether these samples can have been folded about `centre` with this λ."""
+    assert context.lam is not None
+    reach = float(np.quantile(np.abs(excerpt - centre), 0.98))
+    if reach <= 1.25 * context.lam + 3 * min(context.noise or 0.0, context.lam):
+        return []
+    reason = (
+        f"the samples reach {reach:.4g} from the centre {centre:.4g}, well past λ = "
+        f"{context.lam:.4g}; check lambda, the centre and the column"
+    )
+    return [Finding(reason=reason, start=0, stop=length, kind="range")]
