@@ -20,10 +20,12 @@ class Setup:
     named: Named[Any]
     options: dict[str, Any]
     is_object: bool = False
+    is_default: bool = False
 
     def identity(self) -> list[Any]:
         state = [essence(self.named.stage)] if self.is_object else []
-        return [self.named.name, essence(self.options), *state]
+        # A later release may have a better default, and must still know its folders.
+        return [None if self.is_default else self.named.name, essence(self.options), *state]
 
     def resolved(self) -> dict[str, Any]:
         """Its name and every option, defaults included."""

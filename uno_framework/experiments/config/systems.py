@@ -174,9 +174,10 @@ class System:
         setups = {}
         for kind, stage in named.items():
             options = dict(choices[kind])
-            is_named = isinstance(options.pop("name"), str | None)
+            subject = options.pop("name")
+            is_named = isinstance(subject, str | None)
             is_object = not is_named or (stage.distribution is None and kind != "admm")
-            setups[kind] = Setup(stage, options, is_object)
+            setups[kind] = Setup(stage, options, is_object, is_default=subject is None)
         return setups, lam
 
 

@@ -129,7 +129,7 @@ def _pursue(
     for _ in range(3):
         shapes.append(np.cumsum(shapes[-1]))
     found, searched_to = [], 0
-    for onset in np.flatnonzero(np.abs(misses) > threshold):
+    for onset in map(int, np.flatnonzero(np.abs(misses) > threshold)):
         if onset < searched_to or abs(misses[onset]) <= threshold:
             continue
         start = max(onset - 2, order + 2)
@@ -137,7 +137,7 @@ def _pursue(
         before = misses[max(start - 12, order + 2) : start]
         floor = max((threshold / 5) ** 2, float(np.mean(before**2)) if len(before) else 0.0)
         delay, terms, left = _best_pattern(window, shapes, floor)
-        place, searched_to = int(start + delay), int(onset) + 2
+        place, searched_to = start + delay, onset + 2
         noise = max(floor, float(np.median(left**2)) / 0.455)
         is_large = max(map(abs, terms.values())) > least[place - 1 : place + 2].max()
         if is_large and window @ window - left @ left > EVIDENCE * noise:

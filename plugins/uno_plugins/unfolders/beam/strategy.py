@@ -61,10 +61,14 @@ class Strategy:
     def unfold(self, y: Floats, variance: Floats | None, rounds: int = ROUNDS) -> Unfolded:
         steps = np.diff(y)
         if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
-            return self._checked(y, variance, Unfolded(unwrap_counts(y) * 1.0, {}, Faults()))
+            return self._checked(
+                y, variance, Unfolded(unwrap_counts(y).astype(np.float64), {}, Faults())
+            )
         if len(y) < 4:
             return Unfolded(
-                unwrap_counts(y) * 1.0, {verdict.SHORT: np.ones(len(y), bool)}, Faults()
+                unwrap_counts(y).astype(np.float64),
+                {verdict.SHORT: np.ones(len(y), bool)},
+                Faults(),
             )
 
         fitter = Fitter(np.diff(steps), self.oversampling, self.width)
