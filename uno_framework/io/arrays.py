@@ -16,6 +16,10 @@ _PLAUSIBLE_CHANNELS = 8
 _LARGEST_EXACT_INTEGER = 2**53
 
 
+class NotASignal(UnoError):
+    """An array that is sound, but only as a matrix."""
+
+
 def array_recording(
     arrays: Mapping[str, NDArray[Any]], column: str | None, *, rate: float | None, format: str
 ) -> Recording:
@@ -52,7 +56,7 @@ def _upright(array: NDArray[Any], label: str) -> NDArray[Any]:
         return array.reshape(-1, 1)
     rows, columns = array.shape
     if columns > max(rows, _PLAUSIBLE_CHANNELS):
-        raise UnoError(
+        raise NotASignal(
             f"{label} has shape {array.shape}, which would be {rows} samples of {columns} "
             "channels; save its transpose (array.T), with a row per sample"
         )

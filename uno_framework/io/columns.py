@@ -1,6 +1,7 @@
 """Turn ``--column`` into positions."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from uno_framework.core.errors import UnoError
@@ -8,6 +9,31 @@ from uno_framework.io.recording import quoted
 
 _MOST_CHOICES_SHOWN = 12
 _UNIT_IN_BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+
+
+class SeveralChoices(UnoError):
+    """A file is sound, but needs ``--column``; `choices` has a value of it for each column."""
+
+    def __init__(self, message: str, names: Sequence[str] = ()) -> None:
+        super().__init__(f"{message}: {list_choices(names)}" if names else message)
+        counts = Counter(names)
+        self.choices = [
+            name if name and "," not in name and counts[name] == 1 else str(position)
+            for position, name in enumerate(names)
+        ]
+
+
+def choose_array(names: Sequence[str], wanted: str | None) -> str:
+    """Return the array named, or the only one, where a single matrix or picture is needed."""
+    found = range(len(names)) if wanted is None else find_name(names, wanted)
+    if len(found) == 1:
+        return names[found[0]]
+    if not names:
+        raise UnoError("it holds no array of numbers; save one")
+    fault = "several arrays" if wanted is None else f"no single array named {quoted(wanted)}"
+    shown = ", ".join(map(quoted, names[:_MOST_CHOICES_SHOWN]))
+    more = " and more" if len(names) > _MOST_CHOICES_SHOWN else ""
+    raise UnoError(f"it holds {fault}; write FILE:NAME, with one of {shown}{more}")
 
 
 def choose_columns(names: Sequence[str], column: str | None) -> list[int]:

@@ -28,12 +28,18 @@ def reading(path: Path) -> Iterator[BinaryIO]:
         raise UnoError("it does not fit in memory; split it into shorter files") from error
 
 
-def by_suffix(handlers: Mapping[str, _Handler], path: Path, action: str) -> _Handler:
+def check_exists(path: Path) -> None:
+    """Refuse a missing file or a folder as such, before its suffix is judged."""
+    with reading(path):
+        pass
+
+
+def by_suffix(handlers: Mapping[str, _Handler], suffix: str, action: str) -> _Handler:
     """Return the handler for a file; `action` is like "read a signal"."""
-    if path.suffix.lower() not in handlers:
-        kind = f"the suffix {quoted(path.suffix)}" if path.suffix else "no suffix"
+    if suffix.lower() not in handlers:
+        kind = f"the suffix {quoted(suffix)}" if suffix else "no suffix"
         raise UnoError(f"cannot {action} with {kind}; use one of {', '.join(handlers)}")
-    return handlers[path.suffix.lower()]
+    return handlers[suffix.lower()]
 
 
 def named(path: Path, messages: tuple[str, ...]) -> tuple[str, ...]:

@@ -13,14 +13,16 @@ from numpy.typing import NDArray
 
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
-from uno_framework.io.arrays import array_recording
-from uno_framework.io.columns import choose_columns, find_name, list_choices
+from uno_framework.io.arrays import NotASignal, array_recording
+from uno_framework.io.columns import SeveralChoices, choose_array, choose_columns, find_name
+from uno_framework.io.compressed import check_expansion
 from uno_framework.io.files import parsing
-from uno_framework.io.recording import Recording, is_rate, quoted
+from uno_framework.io.recording import RATE_NAMES, Recording, check_count, is_rate, quoted
 
-_MOST_VALUES = 10**9
+_LONGEST_HEADER = 2**16
+_MOST_MEMBERS = 10_000
 _NUMERIC_KINDS = "biufc"
-_RATE_NAMES = {"rate", "fs", "sr", "samplerate", "samplingrate"}
+_SPARSE_PARTS = {"format", "shape", "data"}
 
 
 @dataclass(frozen=True)
@@ -45,22 +47,19 @@ def load_npy(file: BinaryIO) -> NDArray[Any]:
         return _load(file, size)
 
 
-def load_npz(file: BinaryIO) -> NDArray[Any]:
-    """Read an archive's only array as it is stored. Scalars beside it do not count."""
+def load_npz(file: BinaryIO, variable: str | None = None) -> NDArray[Any]:
+    """Read an archive's only array (scalars do not count), or the one named, as it is stored."""
     with parsing("an NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
         members = _list_members(archive)
         names = [name for name, member in members.items() if member.numeric and member.shape]
-        if len(names) != 1:
-            held = f"several arrays ({list_choices(names)})" if names else "no array of numbers"
-            raise UnoError(f"it holds {held}; save just one with numpy.save")
-        return _load_member(archive, members[names[0]])
+        return _load_member(archive, members[choose_array(names, variable)])
 
 
 def load_sparse_parts(file: BinaryIO) -> dict[str, NDArray[Any]] | None:
     """Read the arrays that `scipy.sparse.save_npz` wrote; ``None`` for any other archive."""
     with parsing("an NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
         members = _list_members(archive)
-        if not {"format", "shape", "data"} <= members.keys():
+        if not members.keys() >= _SPARSE_PARTS:
             return None
         return {
             name: _load_member(archive, member, "SU" if name == "format" else _NUMERIC_KINDS)
@@ -72,6 +71,8 @@ def read_npz(file: BinaryIO, column: str | None, rate: float | None) -> Recordin
     """Read an archive's only array, or those that `column` picks, with the rate if stored."""
     with parsing("an NPZ", "numpy.savez"), zipfile.ZipFile(file) as archive:
         members = _list_members(archive)
+        if members.keys() >= _SPARSE_PARTS and not members["format"].numeric:
+            raise NotASignal("it holds a sparse matrix; save a plain array to use it as a signal")
         rate_names = [name for name in members if _holds_rate(name, members[name])]
         names = [name for name, member in members.items() if member.numeric and member.shape]
         names = [name for name in names if name not in rate_names]
@@ -93,8 +94,13 @@ def write_npy(file: BinaryIO, samples: Floats, rate: float = 1.0) -> tuple[str, 
 
 def _list_members(archive: zipfile.ZipFile) -> dict[str, _Member]:
     members = {}
+    if len(archive.infolist()) > _MOST_MEMBERS:
+        raise UnoError(f"it has more arrays than the limit of {_MOST_MEMBERS:,}; save fewer")
     for entry in archive.infolist():
         if entry.filename.endswith(".npy"):
+            # zipfile expands the other methods without bound, and NumPy never writes them.
+            if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError("not NumPy's compression")
             with archive.open(entry) as stream:
                 shape, dtype = _read_header(stream)
             name = entry.filename.removesuffix(".npy")
@@ -104,7 +110,7 @@ def _list_members(archive: zipfile.ZipFile) -> dict[str, _Member]:
 
 def _holds_rate(name: str, member: _Member) -> bool:
     is_scalar = member.numeric and math.prod(member.shape) == 1
-    return is_scalar and name.lower().replace("_", "") in _RATE_NAMES
+    return is_scalar and name.lower().replace("_", "") in RATE_NAMES
 
 
 def _stored_rate(rates: Mapping[str, complex], needed: bool) -> float | None:
@@ -126,7 +132,7 @@ def _choose_arrays(names: list[str], column: str | None) -> tuple[list[str], str
     if len(names) == 1:
         return names, None if column is None or find_name(names, column) else column
     if column is None:
-        raise UnoError(f"it holds several arrays; give --column one of: {list_choices(names)}")
+        raise SeveralChoices("it holds several arrays; give --column one of", names)
     return [names[position] for position in choose_columns(names, column)], None
 
 
@@ -134,6 +140,10 @@ def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     if npy_format.read_magic(stream) == (1, 0):
         shape, _, dtype = npy_format.read_array_header_1_0(stream)
     else:
+        start = stream.tell()
+        if int.from_bytes(stream.read(4), "little") > _LONGEST_HEADER:
+            raise ValueError("NumPy would read the whole header before it refused it")
+        stream.seek(start)
         shape, _, dtype = npy_format.read_array_header_2_0(stream)
     return shape, dtype
 
@@ -142,10 +152,12 @@ def _load_member(
     archive: zipfile.ZipFile, member: _Member, kinds: str = _NUMERIC_KINDS
 ) -> NDArray[Any]:
     with archive.open(member.entry) as stream:
-        return _load(stream, member.entry.file_size, kinds)
+        return _load(stream, member.entry.file_size, kinds, member.entry.compress_size)
 
 
-def _load(stream: IO[bytes], size: int, kinds: str = _NUMERIC_KINDS) -> NDArray[Any]:
+def _load(
+    stream: IO[bytes], size: int, kinds: str = _NUMERIC_KINDS, stored: int | None = None
+) -> NDArray[Any]:
     """Read an array, but only once its header is known to fit the `size` bytes there are."""
     shape, dtype = _read_header(stream)
     if dtype.kind not in kinds:
@@ -157,7 +169,8 @@ def _load(stream: IO[bytes], size: int, kinds: str = _NUMERIC_KINDS) -> NDArray[
             f"it is truncated, with {present:,} of the {claimed:,} values that its header "
             "claims; copy or save it again"
         )
-    if claimed > _MOST_VALUES:
-        raise UnoError(f"it has {claimed:,} values, over the limit of {_MOST_VALUES:,}; split it")
+    check_count(claimed)
+    if stored is not None:
+        check_expansion(stored, size, "if that is right, save it with numpy.savez")
     stream.seek(0)
     return npy_format.read_array(stream, allow_pickle=False)

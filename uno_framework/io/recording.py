@@ -8,6 +8,10 @@ import numpy as np
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
 
+MOST_VALUES = 10**9
+# In lower case and without underscores.
+RATE_NAMES = frozenset({"rate", "fs", "sr", "samplerate", "samplingrate"})
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
@@ -16,7 +20,7 @@ class Recording:
     Attributes:
         samples: Finite and never empty. Shape (n,) for one channel, else (n, channels).
         rate: Samples per second; ``None`` if the file has none.
-        format: ``"wav"``, ``"npy"``, ``"npz"`` or ``"text"``.
+        format: Such as ``"wav"``, ``"text"`` or ``"mat-v5"``.
         names: One for each channel: the file's own, or else its index.
         notices: One-line remarks on whatever was left out or assumed.
     """
@@ -39,6 +43,18 @@ def checked_samples(table: Floats) -> Floats:
         fault = "NaN" if np.isnan(table[sample, channel]) else "infinite"
         raise UnoError(f"{place} (counting from 0) is {fault}; replace it with a finite number")
     return np.ascontiguousarray(table[:, 0] if table.shape[1] == 1 else table)
+
+
+def check_count(values: int) -> None:
+    """Refuse an array by the size that it claims, before any of it is read."""
+    if values > MOST_VALUES:
+        raise UnoError(f"it has {values:,} values, over the limit of {MOST_VALUES:,}; split it")
+
+
+def roundest(value: float, doubt: float) -> float:
+    """Return the number of fewest digits within a relative `doubt` of `value`."""
+    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 17))
+    return next((near for near in rounded if abs(near - value) <= doubt * value), value)
 
 
 def is_rate(value: float) -> bool:

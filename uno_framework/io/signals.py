@@ -14,24 +14,41 @@ from numpy.typing import ArrayLike
 
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
-from uno_framework.io import npy, text, wav
+from uno_framework.io import mat, npy, sigmf, text, wav
 from uno_framework.io.atomic import check_writable, replacing
-from uno_framework.io.files import by_suffix, named, naming, reading
+from uno_framework.io.compressed import format_suffix, opened
+from uno_framework.io.files import by_suffix, check_exists, named, naming
 from uno_framework.io.recording import Recording, checked_samples, is_rate
 
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+_Reader = Callable[[Path, str | None, float | None], Recording]
+
+
+def _of_one_file(read: Callable[[BinaryIO, str | None, float | None], Recording]) -> _Reader:
+    def read_path(path: Path, column: str | None, rate: float | None) -> Recording:
+        with opened(path) as file:
+            return read(file, column, rate)
+
+    return read_path
+
+
 # A reader is told the user's rate because that excuses a file whose own is unusable.
-_READERS: Mapping[str, Callable[[BinaryIO, str | None, float | None], Recording]] = {
-    ".wav": wav.read_wav,
-    ".npy": npy.read_npy,
-    ".npz": npy.read_npz,
-    ".csv": text.read_text,
-    ".tsv": text.read_text,
-    ".txt": text.read_text,
+_READERS: Mapping[str, _Reader] = {
+    ".wav": _of_one_file(wav.read_wav),
+    ".npy": _of_one_file(npy.read_npy),
+    ".npz": _of_one_file(npy.read_npz),
+    **dict.fromkeys(TEXT_SUFFIXES, _of_one_file(text.read_text)),
+    ".mat": _of_one_file(mat.read_mat),
+    sigmf.META: sigmf.read_pair,
+    sigmf.DATA: sigmf.read_pair,
+    ".sigmf": _of_one_file(sigmf.read_archive),
 }
 _WRITERS: Mapping[str, Callable[[BinaryIO, Floats, float], tuple[str, ...]]] = {
     ".npy": npy.write_npy,
     ".csv": text.write_csv,
     ".wav": wav.write_wav,
+    ".mat": mat.write_mat,
 }
 
 
@@ -45,8 +62,8 @@ def read_signal(path: Path, column: str | None = None, rate: float | None = None
     with naming(path):
         if rate is not None:
             _check_rate(rate)
-        with reading(path) as file:
-            recording = by_suffix(_READERS, path, "read a signal")(file, column, rate)
+        check_exists(path)
+        recording = by_suffix(_READERS, format_suffix(path), "read a signal")(path, column, rate)
 
     notices = recording.notices
     if rate is None:
@@ -60,7 +77,7 @@ def check_signal_output(path: Path, rate: float | None = None) -> None:
     """Refuse, before any work starts, an output that `write_signal` would refuse."""
     check_writable(path)
     with naming(path):
-        write = by_suffix(_WRITERS, path, "write a signal")
+        write = by_suffix(_WRITERS, path.suffix, "write a signal")
         if rate is not None:
             _check_rate(rate)
             if write is wav.write_wav:

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from uno_framework.core.errors import UnoError
 from uno_framework.io.files import parsing
 
 _LONGEST_SIDE = 10**8
-_COMPRESSED = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}
 
 
 def sparse_matrix(parts: Mapping[str, NDArray[Any]]) -> Any:
     """Return a CSR array of finite float64 values."""
+    from scipy import sparse
+
     with parsing("a sparse NPZ", "scipy.sparse.save_npz"):
         shape = tuple(_integers(parts["shape"]).tolist())
         if len(shape) != 2 or not all(1 <= side <= _LONGEST_SIDE for side in shape):
@@ -40,6 +40,9 @@ def sparse_matrix(parts: Mapping[str, NDArray[Any]]) -> Any:
 
 
 def _assembled(parts: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> Any:
+    from scipy import sparse
+
+    compressed = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}
     layout, data = parts["format"].astype(str).item(), parts["data"].astype(np.float64)
     if layout == "coo":
         places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
@@ -52,7 +55,7 @@ def _assembled(parts: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> Any
     starts = _within(parts["indptr"], 0, len(indices))
     if np.any(starts[1:] < starts[:-1]):
         raise ValueError("the rows overlap")
-    matrix = _COMPRESSED[layout]((data, indices, starts), shape=shape)
+    matrix = compressed[layout]((data, indices, starts), shape=shape)
     if layout == "bsr" and np.any(np.mod(shape, matrix.blocksize)):
         raise ValueError("the blocks do not tile the matrix")
     matrix.check_format(full_check=True)

@@ -9,50 +9,74 @@ from numpy.typing import ArrayLike, NDArray
 
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
-from uno_framework.io import npy, png, text
+from uno_framework.io import mat, npy, png, text
 from uno_framework.io.atomic import check_writable, replacing
-from uno_framework.io.files import by_suffix, named, naming, reading
+from uno_framework.io.compressed import format_suffix, opened
+from uno_framework.io.files import by_suffix, named, naming
 from uno_framework.io.sparse import sparse_matrix
 
 Notices = tuple[str, ...]
 
-_READERS: Mapping[str, Callable[[BinaryIO], tuple[NDArray[Any], Notices]]] = {
-    ".npy": lambda file: (npy.load_npy(file), ()),
-    ".npz": lambda file: (npy.load_npz(file), ()),
-    ".csv": text.read_grid,
-    ".tsv": text.read_grid,
-    ".txt": text.read_grid,
-    ".png": png.read_png,
+
+def _read_npz(file: BinaryIO, variable: str | None) -> tuple[Any, Notices]:
+    if variable is None and (parts := npy.load_sparse_parts(file)):
+        return sparse_matrix(parts), ()
+    return npy.load_npz(file, variable), ()
+
+
+_READERS: Mapping[str, Callable[[BinaryIO, str | None], tuple[Any, Notices]]] = {
+    ".npy": lambda file, _: (npy.load_npy(file), ()),
+    ".npz": _read_npz,
+    **dict.fromkeys((".csv", ".tsv", ".txt"), lambda file, _: text.read_grid(file)),
+    ".png": lambda file, _: png.read_png(file),
+    ".mat": lambda file, variable: (mat.load_mat(file, variable), ()),
 }
 _WRITERS: Mapping[str, Callable[[BinaryIO, Floats], Notices]] = {
     ".npy": npy.write_npy,
     ".csv": text.write_grid,
     ".png": png.write_png,
+    ".mat": mat.write_mat,
 }
 
 
-def read_table(path: Path) -> tuple[Floats, Notices]:
-    """Return a finite 1-D or 2-D array as it is stored, and notices; or raise `UnoError`."""
-    with naming(path), reading(path) as file:
-        array, notices = by_suffix(_READERS, path, "read an array")(file)
-        return _checked(array), named(path, notices)
+def read_table(path: Path, variable: str | None = None) -> tuple[Floats, Notices]:
+    """Return a finite 1-D or 2-D array as it is stored, and notices; or raise `UnoError`.
+
+    An array in a MAT or NPZ file is picked by `variable`, or by a path like ``data.mat:A``.
+    """
+    path, variable = split_variable(path, variable)
+    array, notices = _read(path, variable)
+    if not isinstance(array, np.ndarray):
+        raise UnoError(f"{path}: the matrix is sparse; save it as a full array")
+    is_vector = format_suffix(path) == ".mat" and 1 in array.shape  # MATLAB has no 1-D arrays
+    return array.ravel() if is_vector else array, notices
 
 
-def read_matrix(path: Path) -> tuple[Any, Notices]:
+def read_matrix(path: Path, variable: str | None = None) -> tuple[Any, Notices]:
     """As `read_table`, but a vector is one column, and a sparse file gives a CSR array."""
-    if path.suffix.lower() == ".npz":
-        with naming(path), reading(path) as file:
-            if parts := npy.load_sparse_parts(file):
-                return sparse_matrix(parts), ()
-    array, notices = read_table(path)
-    return array.reshape(len(array), -1), notices
+    array, notices = _read(*split_variable(path, variable))
+    return array[:, np.newaxis] if array.ndim == 1 else array, notices
+
+
+def split_variable(path: Path, variable: str | None = None) -> tuple[Path, str | None]:
+    """Take ``data.mat:A`` apart into the file and the array's name."""
+    name, _, wanted = path.name.rpartition(":")
+    if variable is None and wanted and format_suffix(Path(name)) in (".mat", ".npz"):
+        return path.with_name(name), wanted
+    return path, variable
+
+
+def _read(path: Path, variable: str | None) -> tuple[Any, Notices]:
+    with naming(path), opened(path) as file:
+        array, notices = by_suffix(_READERS, format_suffix(path), "read an array")(file, variable)
+        return _checked(array) if isinstance(array, np.ndarray) else array, named(path, notices)
 
 
 def check_table_output(path: Path, shape: Sequence[int]) -> None:
     """Refuse, before any work starts, an output that `write_table` would refuse."""
     check_writable(path)
     with naming(path):
-        if by_suffix(_WRITERS, path, "write an array") is png.write_png and len(shape) != 2:
+        if by_suffix(_WRITERS, path.suffix, "write an array") is png.write_png and len(shape) != 2:
             raise UnoError(
                 f"a PNG holds a picture, not an array of shape {tuple(shape)}; "
                 "give --shape HxW, or write .npy or .csv"

@@ -9,12 +9,13 @@ import numpy as np
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
 from uno_framework.io.columns import choose_columns
-from uno_framework.io.recording import Recording, checked_samples
+from uno_framework.io.recording import Recording, check_count, checked_samples
 
 _UNKNOWN_SIZE = 0xFFFFFFFF  # left in the header by programs that write to a pipe
 _LARGEST_RIFF = 2**32 - 2**16  # 32-bit sizes, less room for the header
 _HIGHEST_RATE = 2**31 - 1
 _MOST_CHANNELS = 1024
+_MOST_CHUNKS = 10_000
 _TOLERATED_ROUNDING = 1e-6  # of a channel's swing: −120 dB
 
 
@@ -25,7 +26,10 @@ def read_wav(file: BinaryIO, column: str | None, rate: float | None) -> Recordin
     notices = _check_whole(file)
     file.seek(0)
     try:
-        table, own_rate = soundfile.read(file, dtype="float64", always_2d=True)
+        with soundfile.SoundFile(file) as sound:
+            check_count(sound.frames * sound.channels)
+            table = sound.read(sound.frames, dtype="float64", always_2d=True)
+            own_rate = sound.samplerate
     except soundfile.LibsndfileError as error:
         cause = error.error_string.rstrip(".")
         raise UnoError(f"cannot decode it ({cause}); export it again as PCM or float") from error
@@ -100,7 +104,9 @@ def _seek_samples(file: BinaryIO) -> int:
         raise UnoError("it is not a WAV file; convert it to WAV, or give it its true suffix")
     order: Literal["big", "little"] = "big" if head[:4] == b"RIFX" else "little"
     long_size = None
-    while len(chunk := file.read(8)) == 8:
+    for _ in range(_MOST_CHUNKS):
+        if len(chunk := file.read(8)) < 8:
+            break
         size, start = int.from_bytes(chunk[4:], order), file.tell()
         if chunk[:4] == b"data":
             return size if long_size is None else long_size

@@ -7,7 +7,7 @@ import numpy as np
 from uno_framework.core.types import Floats
 from uno_framework.io.recording import quoted
 from uno_framework.io.text.layout import find_layout
-from uno_framework.io.text.lines import decode_lines
+from uno_framework.io.text.lines import read_lines
 from uno_framework.io.text.table import Table, parse_table
 from uno_framework.io.text.units import is_counter_name, time_unit
 
@@ -16,7 +16,7 @@ _HEADER = "value"
 
 def read_grid(file: BinaryIO) -> tuple[Floats, tuple[str, ...]]:
     """Return every number, 1-D if there is one column, and notices."""
-    lines = decode_lines(file.read())
+    lines = read_lines(file)
     layout = find_layout(lines, expect_columns=True)
     table = parse_table(layout)
     width = len(layout.names)

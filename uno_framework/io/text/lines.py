@@ -1,9 +1,11 @@
 """Decode a text file into its lines."""
 
 import codecs
+import io
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import BinaryIO
 
 from uno_framework.core.errors import UnoError
 
@@ -18,6 +20,9 @@ _REPLACEMENTS = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "−": 
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")  # ASCII as East Asian keyboards type it
 _SNIFFED = 4096
+_LARGEST_FILE = 16 * 2**30
+_LONGEST_LINE = 32 * 2**20
+_STEP = 2**20
 _FILLERS = ' \t\f,;|"'
 
 
@@ -33,6 +38,23 @@ class Lines:
 
     def __getitem__(self, span: slice) -> "Lines":
         return Lines(self.texts[span], self.numbers[span])
+
+
+def read_lines(file: BinaryIO) -> Lines:
+    """As `decode_lines`, but first check the limits, with little of the file in memory."""
+    if file.seek(0, io.SEEK_END) > _LARGEST_FILE:
+        raise UnoError(f"it is over the limit of {_LARGEST_FILE >> 30} GiB of text; split it")
+    file.seek(0)
+    unbroken = 0
+    while piece := file.read(_STEP):
+        unbroken = 0 if b"\n" in piece or b"\r" in piece else unbroken + len(piece)
+        if unbroken >= _LONGEST_LINE:
+            raise UnoError(
+                f"it has a line longer than the limit of {_LONGEST_LINE >> 20} MiB; "
+                "save it as text with a row per sample"
+            )
+    file.seek(0)
+    return decode_lines(file.read())
 
 
 def decode_lines(content: bytes) -> Lines:

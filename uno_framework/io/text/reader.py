@@ -9,11 +9,11 @@ import numpy as np
 
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
-from uno_framework.io.columns import choose_columns, find_name, list_choices
+from uno_framework.io.columns import SeveralChoices, choose_columns, find_name
 from uno_framework.io.recording import Recording, checked_samples, quoted
 from uno_framework.io.text.dialect import is_number
 from uno_framework.io.text.layout import find_layout
-from uno_framework.io.text.lines import decode_lines
+from uno_framework.io.text.lines import read_lines
 from uno_framework.io.text.table import Table, parse_table
 from uno_framework.io.text.timing import rate_from_header, rate_from_times
 from uno_framework.io.text.units import is_counter_name, time_unit
@@ -34,15 +34,16 @@ class _Roles:
 
 def read_text(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
     """Read a table's only data column, or those that `column` picks."""
-    layout = find_layout(decode_lines(file.read()), expect_columns=column is not None)
+    layout = find_layout(read_lines(file), expect_columns=column is not None)
     table = parse_table(layout)
     roles = _find_roles(table, column)
     names = [layout.names[position] for position in roles.data]
     is_row_vector = len(table.rows) == 1 and len(names) > 1 and not any(names) and column is None
     if len(names) > 1 and column is None and not is_row_vector:
-        raise UnoError(
+        raise SeveralChoices(
             f"the table at line {table.rows.numbers[0]} has {len(names)} data columns; "
-            f"give --column one or more of: {list_choices(names)}"
+            "give --column one or more of",
+            names,
         )
     chosen = choose_columns(names, column)
     columns = [roles.data[position] for position in chosen]

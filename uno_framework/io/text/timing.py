@@ -7,7 +7,7 @@ import numpy as np
 
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
-from uno_framework.io.recording import is_rate, quoted
+from uno_framework.io.recording import is_rate, quoted, roundest
 from uno_framework.io.text.dialect import is_number, may_be_thousands
 from uno_framework.io.text.layout import Layout
 from uno_framework.io.text.table import Table
@@ -49,7 +49,7 @@ def rate_from_times(table: Table, column: int, stop: int, unit: str) -> float | 
         rate = float(scale / step)
         if is_rate(rate) and max(np.abs(steps - step).max(), drift) <= tolerance:
             doubt = 2 * (drift + np.spacing(np.abs(times).max())) / span
-            return _roundest(rate, float(doubt))
+            return roundest(rate, float(doubt))
         row, usual = _oddest_step(steps)
     raise UnoError(
         f"line {table.rows.numbers[row + 1]}: the times do not rise in even steps "
@@ -91,7 +91,7 @@ def _stated_rate(setting: re.Match[str], separator: str) -> float:
         rate = value * (in_hertz(unit) or math.nan)
     else:
         rate = (per_second(unit or "s") or math.nan) / (value or math.nan)
-    return _roundest(rate, 1e-15)
+    return roundest(rate, 1e-15)
 
 
 def _last_digit(table: Table, column: int, stop: int) -> float:
@@ -113,9 +113,3 @@ def _resolution(cell: str) -> float:
 def _oddest_step(steps: Floats) -> tuple[int, float]:
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])
     return int(np.abs(steps - usual).argmax()), usual
-
-
-def _roundest(value: float, doubt: float) -> float:
-    """Return the number of fewest digits within a relative `doubt` of `value`."""
-    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 17))
-    return next((near for near in rounded if abs(near - value) <= doubt * value), value)
