@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from uno_framework.noisy import recover
     from uno_framework.stages.register import register
     from uno_framework.stages.resolve import create
+    from uno_framework.streams import wrap
     from uno_registry import Component, hookimpl
 
 _HOMES = {
@@ -47,6 +48,7 @@ _HOMES = {
     "uno_framework.noisy": ("recover",),
     "uno_framework.stages.register": ("register",),
     "uno_framework.stages.resolve": ("create",),
+    "uno_framework.streams": ("wrap",),
     "uno_registry": ("Component", "hookimpl"),
 }
 
@@ -84,6 +86,7 @@ __all__ = [
     "register",
     "save",
     "unfold",
+    "wrap",
 ]
 
 

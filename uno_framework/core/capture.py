@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from uno_framework.core.checks import checked_context, positive, real_array, whole
+from uno_framework.core.checks import checked_context, non_negative, positive, real_array, whole
 from uno_framework.core.comparators import MAX_COMPARATORS, STORED
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Block, Context, Finding, Floats
@@ -31,7 +31,7 @@ class Origin:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Capture:
-    """The output of a sampler. Make one with `encode`, `load` or `Capture.from_bits`.
+    """The output of a sampler. Make one with `encode`, `load`, `wrap` or `Capture.from_bits`.
 
     The public attributes are `sampler`, `samples`, `channels`, `rate`, `bandwidth`, `lam`
     and `findings`.
@@ -104,6 +104,7 @@ class Capture:
         lam: float,
         rate: float = 1.0,
         bandwidth: float,
+        comparator_noise: float | None = None,
     ) -> "Capture":
         """Wrap the output of real comparators behind a modulo ADC.
 
@@ -114,12 +115,15 @@ class Capture:
             lam: The fold threshold.
             rate: Samples per second.
             bandwidth: The signal's highest frequency, in Hz.
+            comparator_noise: The standard deviation of each comparator's own noise, in the
+                units of `lam`. If it is left out, a solver that needs it estimates it.
         """
         context = checked_context(
             rate=rate, bandwidth=positive("bandwidth", bandwidth), lam=positive("lambda", lam)
         )
-        ones = _checked_bits(bits)
+        ones = checked_bits(bits)
         samples, count = ones.shape
+        whole("the number of comparators", count, 1, MAX_COMPARATORS)
         table = real_array("thresholds", thresholds).copy()
         if table.ndim < 2:
             table = table.reshape((-1, 1) if count == 1 else (1, -1))
@@ -128,6 +132,9 @@ class Capture:
                 f"thresholds has shape {table.shape} and bits {ones.shape}; "
                 "give the same columns, and as many rows or fewer"
             )
+        settings = {"bits": count, "thresholds": STORED, "span": context.lam}
+        if comparator_noise is not None:
+            settings["comparator_noise"] = non_negative("comparator noise", comparator_noise)
         arrays: dict[str, NDArray[Any]] = {"bits": np.packbits(ones, axis=1)[:, None]}
         if len(table) == samples:
             arrays["thresholds"] = table[:, None]
@@ -136,7 +143,7 @@ class Capture:
                 name="uno", distribution="uno-framework", gives=frozenset({"comparators", "folded"})
             ),
             _context=context,
-            _settings={"bits": count, "thresholds": STORED, "span": context.lam},
+            _settings=settings,
             _arrays=arrays,
             _constants={} if len(table) == samples else {"thresholds": table[None]},
             _source_samples=samples,
@@ -159,13 +166,13 @@ def _bench_faults(ones: NDArray[np.bool_], thresholds: Floats, lam: float) -> tu
     return (Finding(reason=reason, start=0, stop=len(ones), kind="bits"),)
 
 
-def _checked_bits(bits: ArrayLike) -> NDArray[np.bool_]:
+def checked_bits(bits: ArrayLike) -> NDArray[np.bool_]:
+    """A table of 1 and 0, or 1 and −1, as booleans in two dimensions."""
     is_compact = isinstance(bits, np.ndarray) and bits.dtype.kind in "biu" and bits.size > 0
     table = np.asarray(bits) if is_compact else real_array("bits", bits)
     if table.ndim not in (1, 2):
         raise UnoError(f"bits has shape {table.shape}; give samples × comparators")
     table = table.reshape(len(table), -1)
-    whole("the number of comparators", table.shape[1], 1, MAX_COMPARATORS)
     ones, zeros, minus = table == 1, table == 0, table == -1
     if not (ones | zeros | minus).all():
         row, column = np.argwhere(~(ones | zeros | minus))[0]

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uno_framework import Block, Context, findings_where, fold
+from uno_framework import Block, Context, Finding, findings_where, fold
 from uno_plugins.common import Flags, Floats, check_positive, check_range
 from uno_plugins.samplers.full_scale import chosen_range, overload
 
 MOST_TICKS = 2**16
+STUCK_INTERVALS, STUCK_TICKS = 2, 64  # a run of equal bits as long as both is no signal
 HEADROOM = {1: 1.0, 2: 1.5}  # by order; the second loses accuracy above two thirds of its range
 
 
@@ -49,6 +50,11 @@ class SigmaDelta:
         )
         return replace(block, findings=findings), state
 
+    def wrap(self, bits: Flags, context: Context) -> Block:
+        """Take a real modulator's bits, which stand for ±full_scale (by default ±1)."""
+        block = _wrapped(bits, context, self.full_scale or 1.0, self.order)
+        return replace(block, findings=_stuck(bits, context))
+
 
 @dataclass(frozen=True, kw_only=True)
 class ModuloSigmaDelta:
@@ -75,6 +81,30 @@ class ModuloSigmaDelta:
         assert context.lam is not None
         block, _, state = _modulated(fold(x, context.lam), context, context.lam, 1, state)
         return block, state
+
+    def wrap(self, bits: Flags, context: Context) -> Block:
+        """Take a real modulator's bits, which stand for ±λ."""
+        assert context.lam is not None
+        block = _wrapped(bits, context, context.lam, 1)
+        # Long runs are normal here: the folded signal reaches both ends of the range.
+        return replace(block, findings=_stuck(bits, context) if bits.min() == bits.max() else ())
+
+
+def _wrapped(bits: Flags, context: Context, span: float, order: int) -> Block:
+    settings = {"bits": 1, "order": order, "span": span}
+    packed = bits.astype(np.uint8)[:, None] << 7
+    return Block(context=context, settings=settings, arrays={"bits": packed})
+
+
+def _stuck(bits: Flags, context: Context) -> tuple[Finding, ...]:
+    longest = max(STUCK_INTERVALS * (context.oversampling or 1), STUCK_TICKS)
+    edges = np.flatnonzero(np.r_[True, bits[1:] != bits[:-1], True])
+    runs = np.flatnonzero(np.diff(edges) >= min(longest, len(bits)))
+    reason = "overload: the bits stop changing, so the modulator was saturated or off"
+    return tuple(
+        Finding(reason=reason, start=int(edges[run]), stop=int(edges[run + 1]), kind="overload")
+        for run in runs
+    )
 
 
 def _modulated(

@@ -5,5 +5,6 @@ a row per sample. `export` writes bits and thresholds in a form that reads back.
 """
 
 from uno_framework.io.logic.reader import SUFFIXES, describe_logic, is_logic_file, read_bits
+from uno_framework.io.logic.thresholds import read_thresholds
 
-__all__ = ["SUFFIXES", "describe_logic", "is_logic_file", "read_bits"]
+__all__ = ["SUFFIXES", "describe_logic", "is_logic_file", "read_bits", "read_thresholds"]

@@ -39,6 +39,8 @@ def table_trace(lines: Lines) -> Trace:
     notices = list(table.layout.notices)
     table = _below_column_numbers(table, notices)
     axis, unit, data = _find_roles(table, notices)
+    if axis is None:
+        _refuse_faulty_first_row(table, lines)
     stop = table.length(data)
     notices += _omissions(table, stop, is_timed=axis is not None)
 
@@ -78,10 +80,29 @@ def _below_column_numbers(table: Table, notices: list[str]) -> Table:
     return Table(replace(table.layout, names=table.cells(0)), table.rows[1:], table.values[1:])
 
 
+def _refuse_faulty_first_row(table: Table, lines: Lines) -> None:
+    """Taken for a heading, it would put every sample beside the wrong thresholds."""
+    if (above := len(lines) - len(table.layout.body) - 1) < 0:
+        return
+    cells = [cell for cell in table.layout.dialect.split(lines.texts[above].lower()) if cell]
+    bits = [cell for cell in cells if cell in ("0", "1", "-1", "x", "z")]
+    is_like_a_row = len(bits) >= len(cells) - 1 and len(cells) >= len(table.layout.names) > 1
+    is_numbering = cells == [str(i) for i in range(len(cells))]
+    if (
+        is_like_a_row
+        and not is_numbering
+        and (len(set(bits)) < len(bits) or set(bits) - {"x", "z"})
+    ):
+        raise UnoError(
+            f"line {lines.numbers[above]}: {quoted(lines.texts[above])} is neither a row of bits "
+            "nor of names; correct it"
+        )
+
+
 def _find_roles(table: Table, notices: list[str]) -> tuple[int | None, str | None, list[int]]:
     """Return the column of times or row numbers, its unit of time if any, and the data columns."""
     layout, cells = table.layout, table.cells(0)
-    is_empty = np.isnan(table.values).all(axis=0)
+    is_empty = np.asarray(np.isnan(table.values).all(axis=0))
     data = [i for i, cell in enumerate(cells) if cell or not is_empty[i]]
     axes: list[tuple[int, str | None]] = []
     while len(data) > 1 and len(axes) < 2:
@@ -99,6 +120,11 @@ def _find_roles(table: Table, notices: list[str]) -> tuple[int | None, str | Non
             axes.append((data.pop(0), None))
         else:
             break
+    for column in data[1:] if not axes else ():
+        unit = time_unit(layout.names[column], layout.units[column])
+        if unit is not None and len(layout.names[column]) > 1 and not is_empty[column]:
+            data.remove(column)
+            axes.append((column, unit or "s"))
     for column in data:
         if is_empty[column]:
             notices.append(f"{table.label(column)} holds no numbers; left it out")
@@ -143,7 +169,7 @@ def _find_times(
 
 
 def _refuse_dropped_rows(table: Table, steps: Floats, values: Floats) -> None:
-    """Rows that repeat at even steps are samples, and holding one across a gap would invent bits."""
+    """Rows that repeat at even steps are samples; to hold one across a gap invents bits."""
     usual = np.median(steps)
     is_repeat = (values[1:-1] == values[:-2]).all(axis=1)  # a closing row may repeat
     if is_repeat.any() and np.mean(np.abs(steps - usual) < usual / 4) > _USUAL_SHARE:

@@ -8,14 +8,14 @@ from typing import Any, BinaryIO
 from uno_framework.core.errors import UnoError
 from uno_framework.io.compressed import format_suffix, opened
 from uno_framework.io.files import named, naming
-from uno_framework.io.logic.arrays import array_trace
+from uno_framework.io.logic.arrays import archive_trace, array_trace
 from uno_framework.io.logic.csv import read_csv, table_trace
-from uno_framework.io.logic.sampling import Bits, sample
+from uno_framework.io.logic.sampling import Bits, sample, split_clock
 from uno_framework.io.logic.trace import MOST_TEXT_BYTES, Trace, check_count
 from uno_framework.io.logic.vcd import read_vcd
 from uno_framework.io.npy import load_npy
 from uno_framework.io.recording import is_rate
-from uno_framework.io.tables import read_table
+from uno_framework.io.tables import split_variable
 from uno_framework.io.text.lines import decode_lines
 
 _TEXT = (".csv", ".tsv", ".txt")
@@ -34,7 +34,7 @@ def read_bits(
         clock: ``NAME`` or ``NAME:falling``. The wires are read just before each such edge.
         rate: Samples per second. Without a clock, a file with times is sampled at this rate.
     """
-    trace, column = _read_trace(path, column)
+    trace = _read_trace(path, column, clock)
     with naming(path):
         if rate is not None and not is_rate(rate):
             raise UnoError(f"the rate cannot be {rate:g}; give --rate a positive, finite number")
@@ -70,7 +70,7 @@ def describe_logic(
         kind, samples, rate = bits.format, len(bits.table), bits.rate
         names, notices = list(bits.names), bits.notices
     else:
-        trace, column = _read_trace(path, column)
+        trace = _read_trace(path, column, clock)
         with naming(path):
             chosen = trace.choose(column)
             for position in chosen:
@@ -92,19 +92,19 @@ def describe_logic(
     }
 
 
-def _read_trace(path: Path, column: str | None) -> tuple[Trace, str | None]:
-    """Return the wires, and what is left of `column` to pick among them."""
+def _read_trace(path: Path, column: str | None, clock: str | None) -> Trace:
+    path, variable = split_variable(path)
     suffix = format_suffix(path)
-    if suffix in _ARCHIVES:
-        array, _ = read_table(path)
-        with naming(path):
-            return array_trace(array, suffix[1:]), column
     with naming(path), opened(path) as file:
+        if suffix in _ARCHIVES:
+            wanted = column.split(",") if column else []
+            wanted += [split_clock(clock)[0]] if clock and wanted else []
+            return archive_trace(file, suffix[1:], variable, [name.strip() for name in wanted])
         if suffix == ".npy":
-            return array_trace(load_npy(file), "npy"), column
+            return array_trace(load_npy(file), "npy")
         if suffix not in SUFFIXES:
             raise UnoError(f"cannot read bits from this kind of file; use {', '.join(SUFFIXES)}")
-        return (read_vcd if suffix == ".vcd" else read_csv)(_text(file)), column
+        return (read_vcd if suffix == ".vcd" else read_csv)(_text(file))
 
 
 def _text(file: BinaryIO) -> bytes:

@@ -64,12 +64,16 @@ def sample(trace: Trace, column: str | None, clock: str | None, rate: float | No
     )
 
 
-def _edges(trace: Trace, clock: str) -> tuple[int, NDArray[Any]]:
-    """Return the clock's position among the wires, and the times of its active edges."""
+def split_clock(clock: str) -> tuple[str, str]:
+    """Return a wire's name, and "rising" or "falling"."""
     name, colon, edge = clock.rpartition(":")
     edge = edge.strip().lower()
-    if not colon or edge not in ("rising", "falling"):
-        name, edge = clock, "rising"
+    return (name, edge) if colon and edge in ("rising", "falling") else (clock, "rising")
+
+
+def _edges(trace: Trace, clock: str) -> tuple[int, NDArray[Any]]:
+    """Return the clock's position among the wires, and the times of its active edges."""
+    name, edge = split_clock(clock)
     try:
         (position,) = trace.choose(name)
     except (UnoError, ValueError):

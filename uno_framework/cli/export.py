@@ -1,0 +1,100 @@
+"""`uno export`"""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from uno_framework.cli import options
+from uno_framework.cli.output import describe, finish, notes, printable
+from uno_framework.core.errors import UnoError
+
+if TYPE_CHECKING:
+    from uno_framework.io.logic.export import Export
+
+
+def export(
+    source: Annotated[Path, typer.Argument(metavar="CAPTURE.h5", help="From `uno encode`.")],
+    folder: options.Folder,
+    as_json: options.Json = False,
+) -> None:
+    """Write a capture's bits and thresholds as plain arrays, which `uno decode` reads back."""
+    from uno_framework import api
+    from uno_framework.io.files import naming
+    from uno_framework.io.logic.export import MOST_CSV_VALUES, SETTINGS, Export
+
+    capture = api.load(source)
+    with naming(source):
+        plain = Export.of(capture)
+    commands = _commands(plain, folder)
+    plain.write(folder)
+
+    facts = plain.settings()
+    if any(table.size > MOST_CSV_VALUES for table in plain.files().values()):
+        notes([f"arrays of more than {MOST_CSV_VALUES:,} values have no CSV twin"])
+    first, step = facts["source"]["first_row"], facts["source"]["step"]
+    if step > 1:
+        notes([f"sample k of the source falls at row {f'{first} + ' * (first > 0)}{step}k"])
+    size = describe(facts["samples"], capture.channels, facts["rate"])
+    lines = [f"wrote {folder}: {size}, in {', '.join([*facts['files'], SETTINGS])}"]
+    lines += ["to read them back:", *commands] if commands else []
+    if not as_json:
+        for line in lines[:-1]:
+            print(printable(line))
+    finish(as_json, {**facts, "commands": commands}, lines[-1], capture.findings, capture.channels)
+
+
+def _commands(plain: "Export", folder: Path) -> list[str]:
+    """The command that decodes each channel; none if no installed sampler takes the stream."""
+    capture = plain.capture
+    has_thresholds = "thresholds" in plain.channels[0]
+    flags = _comparator_flags(plain) if has_thresholds else _stream_flags(plain)
+    if flags is None or capture.bandwidth is None:
+        return []
+    flags += ["--rate", repr(capture.rate * plain.ticks), "--bandwidth", repr(capture.bandwidth)]
+
+    def command(channel: int) -> str:
+        def path(kind: str) -> str:
+            name = str(folder / f"{plain.stem(kind, channel)}.npy")
+            return f"./{name}" if name.startswith("-") else name
+
+        files = [path("bits"), *["--thresholds", path("thresholds")] * has_thresholds]
+        output = f"{plain.stem('decoded', channel)}.npy"
+        return shlex.join(["uno", "decode", *files, *flags, "-o", output])
+
+    return [command(channel) for channel in range(capture.channels)]
+
+
+def _comparator_flags(plain: "Export") -> list[str]:
+    capture, settings = plain.capture, plain.capture._settings
+    flags = ["--lambda", repr(capture.lam or settings["span"])]
+    if capture.lam is None:  # a signal within ±span is its own folded self
+        flags += ["--unfolder", "none"]
+    if settings.get("comparator_noise"):
+        flags += ["--comparator-noise", repr(settings["comparator_noise"])]
+    return flags
+
+
+def _stream_flags(plain: "Export") -> list[str] | None:
+    from uno_framework.stages.options import parameters
+    from uno_framework.stages.resolve import find
+
+    capture = plain.capture
+    try:
+        factory = find("sampler", capture.sampler)[1]
+    except UnoError:
+        return None
+    if not hasattr(factory, "wrap"):
+        return None
+    flags = ["--sampler", capture.sampler]
+    flags += [] if capture.lam is None else ["--lambda", repr(capture.lam)]
+    # A converter's full scale is the span of its levels.
+    stored = {"full_scale": capture._settings.get("span"), **capture._settings}
+    for name in parameters(factory):
+        if name != "bits" and stored.get(name) is not None:
+            flags += ["--set", f"sampler.{name}={stored[name]}"]
+    step = plain.ticks * capture._oversample
+    if capture.bandwidth and (rate := capture.rate * plain.ticks / step) >= 2 * capture.bandwidth:
+        flags += ["--output-rate", repr(rate)]
+    return flags
