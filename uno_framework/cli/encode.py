@@ -11,7 +11,9 @@ from uno_framework.cli.output import describe, finish, notes
 
 
 def encode(
-    signal: Annotated[Path, typer.Argument(metavar="SIGNAL", help="A WAV, CSV, NPY or NPZ file.")],
+    signal: Annotated[
+        Path, typer.Argument(metavar="SIGNAL", help="WAV, CSV, NPY, NPZ, MAT, SigMF.")
+    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CAPTURE.h5", help="Where to write.")
     ],

@@ -43,7 +43,8 @@ Scheduler = Annotated[
     str | None, option("--scheduler", "ADDRESS", "Run on this dask.distributed cluster instead.")
 ]
 SignalOutput = Annotated[
-    Path, typer.Option("--output", "-o", metavar="OUT", help="Where to write: .npy, .csv or .wav.")
+    Path,
+    typer.Option("--output", "-o", metavar="OUT", help="Where to write: .npy, .csv, .wav, .mat."),
 ]
 
 

@@ -51,7 +51,8 @@ def recover(
         unfolder=unfolder,
         refiner=refiner,
     )
-    options.check_distinct(measurements, matrix, output)
+    for source in (measurements, matrix):
+        options.check_distinct(source and tables.split_variable(source)[0], output)
     given, rate = _read_measurements(measurements, column, bool(shape and not matrix))
     A, notices = tables.read_matrix(matrix) if matrix else (None, ())
     sides = _sides(shape)
@@ -83,13 +84,14 @@ def recover(
 def _read_measurements(path: Path, column: str | None, is_image: bool) -> tuple[Any, float]:
     from uno_framework import api
     from uno_framework.io.capture_file import SUFFIXES
+    from uno_framework.io.compressed import format_suffix
     from uno_framework.io.signals import read_signal
     from uno_framework.io.tables import read_table
 
     if path.suffix.lower() in SUFFIXES:
         capture = api.load(path)
         return capture, capture.rate / capture._oversample
-    if (is_image or path.suffix.lower() in (".png", ".npy")) and column is None:
+    if (is_image or format_suffix(path) in (".png", ".npy")) and column is None:
         y, notices = read_table(path)
         notes(notices)
         return y, 1.0
