@@ -1,6 +1,6 @@
 """Lay out stored arrays as samples by channels, whichever file they came from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
 from uno_framework.io.columns import choose_columns
 from uno_framework.io.recording import Recording, checked_samples, quoted
+from uno_framework.io.source import Source, finite_rows, spans
 
 # An array wider than it is long is believed up to this many channels.
 _PLAUSIBLE_CHANNELS = 8
@@ -27,9 +28,9 @@ def array_recording(
     tables, names, notices = [], [], []
     for name, array in arrays.items():
         label = f"the array {quoted(name)}" if name else "the array"
-        table = _upright(array, label)
-        notices += _doubts(table, label)
-        names += _channel_names(name, table)
+        table = array.reshape(upright(array.shape, label))
+        notices += _doubts(table.shape, table.dtype, [table], label)
+        names += _channel_names(name, table.shape[1], table.dtype)
         tables.append(_as_real(table))
     if len({len(table) for table in tables}) > 1:
         lengths = ", ".join(f"{quoted(n)}: {len(t)}" for n, t in zip(arrays, tables, strict=True))
@@ -45,39 +46,65 @@ def array_recording(
     )
 
 
-def _upright(array: NDArray[Any], label: str) -> NDArray[Any]:
-    if array.size == 0:
+def array_source(
+    read: Callable[[int, int], NDArray[Any]],
+    shape: tuple[int, int],
+    dtype: np.dtype[Any],
+    column: str | None,
+    format: str,
+) -> Source:
+    """As `array_recording`, for one upright array whose rows come from `read(start, stop)`."""
+    names = _channel_names("", shape[1], dtype)
+    chosen = choose_columns(names, column)
+
+    def read_chosen(start: int, stop: int) -> Floats:
+        table = _as_real(read(start, stop))
+        return np.ascontiguousarray(table if column is None else table[:, chosen])
+
+    parts = (read(start, stop) for start, stop in spans(*shape))
+    return Source(
+        rows=finite_rows((shape[0], len(chosen)), read_chosen),
+        rate=None,
+        format=format,
+        names=tuple(names[position] or str(position) for position in chosen),
+        notices=tuple(_doubts(shape, dtype, parts, "the array")),
+    )
+
+
+def upright(shape: tuple[int, ...], label: str = "the array") -> tuple[int, int]:
+    """Return how many samples and channels an array holds."""
+    if 0 in shape:
         raise UnoError(f"{label} is empty; save a signal with at least one sample")
-    if array.ndim not in (1, 2):
-        raise UnoError(
-            f"{label} has shape {array.shape}; save it as (samples,) or (samples, channels)"
-        )
-    if array.ndim == 1 or len(array) == 1:
-        return array.reshape(-1, 1)
-    rows, columns = array.shape
+    if len(shape) not in (1, 2):
+        raise UnoError(f"{label} has shape {shape}; save it as (samples,) or (samples, channels)")
+    if len(shape) == 1 or shape[0] == 1:
+        return shape[-1], 1
+    rows, columns = shape
     if columns > max(rows, _PLAUSIBLE_CHANNELS):
         raise NotASignal(
-            f"{label} has shape {array.shape}, which would be {rows} samples of {columns} "
+            f"{label} has shape {shape}, which would be {rows} samples of {columns} "
             "channels; save its transpose (array.T), with a row per sample"
         )
-    return array
+    return rows, columns
 
 
-def _doubts(table: NDArray[Any], label: str) -> list[str]:
+def _doubts(
+    shape: tuple[int, ...], dtype: np.dtype[Any], parts: Iterable[NDArray[Any]], label: str
+) -> list[str]:
     doubts = []
-    rows, columns = table.shape
+    rows, columns = shape
     if columns > rows:
         doubts.append(f"{label} was read as {rows} samples of {columns} channels")
-    if table.dtype.kind == "c":
+    if dtype.kind == "c":
         doubts.append(f"{label} is complex; its real and imaginary parts are separate channels")
-    is_integer = table.dtype.kind in "iu"
-    if is_integer and max(int(table.max()), -int(table.min())) > _LARGEST_EXACT_INTEGER:
+    may_round = dtype.kind in "iu" and dtype.itemsize > 4
+    if may_round and any(max(int(p.max()), -int(p.min())) > _LARGEST_EXACT_INTEGER for p in parts):
         doubts.append(f"{label} has integers beyond 2^53, which were rounded to 64-bit floats")
     return doubts
 
 
-def _channel_names(name: str, table: NDArray[Any]) -> list[str]:
-    is_complex, columns = table.dtype.kind == "c", table.shape[1]
+def _channel_names(name: str, columns: int, dtype: np.dtype[Any]) -> list[str]:
+    is_complex = dtype.kind == "c"
     if not name and not is_complex:
         return [""] * columns
     indices = map(str, range(columns)) if columns > 1 else [""]
@@ -87,6 +114,6 @@ def _channel_names(name: str, table: NDArray[Any]) -> list[str]:
 
 def _as_real(table: NDArray[Any]) -> Floats:
     if table.dtype.kind == "c":
-        table = np.stack([table.real, table.imag], axis=-1).reshape(len(table), -1)
+        table = np.stack([table.real, table.imag], axis=-1).reshape(-1, 2 * table.shape[1])
     with np.errstate(over="ignore", invalid="ignore"):  # reported later, with the position
         return table.astype(np.float64, copy=False)

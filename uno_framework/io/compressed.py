@@ -5,12 +5,13 @@ import gzip
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from uno_framework.core.errors import UnoError
 from uno_framework.io.files import reading
+from uno_framework.io.spool import no_room
 
 # Measurements seldom shrink tenfold, but short files of silence or of bits may shrink without end.
 FREE_BYTES = 128 * 2**20
@@ -31,22 +32,21 @@ def format_suffix(path: Path) -> str:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
+def opened(path: Path, scratch: Path | None = None) -> Iterator[BinaryIO]:
     """Open a file, decompressed and seekable. Errors lack its name: use within `naming`."""
     with reading(path) as file:
         if (kind := compression(path)) is None:
             yield file
             return
         # On disk, so that memory does not grow with the file and seeking back costs nothing.
-        with tempfile.TemporaryFile() as plain:
+        with tempfile.TemporaryFile(dir=scratch) as plain:
             try:
                 plain.writelines(_expanded(file, kind))
                 plain.flush()
             except OSError as error:
-                raise UnoError(
-                    f"cannot decompress it into {tempfile.gettempdir()} ({error.strerror}); "
-                    "free some space there, or set TMPDIR to another folder"
-                ) from error
+                with suppress(OSError):
+                    plain.close()  # or its last flush would fail again, and hide this error
+                raise no_room("decompress it into", scratch, error) from error
             if plain.tell() == 0:
                 raise UnoError("the file is empty once decompressed; save or copy it again")
             plain.seek(0)

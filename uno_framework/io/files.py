@@ -15,10 +15,16 @@ _Handler = TypeVar("_Handler")
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
     """Open an ordinary, non-empty file; the system's failures become `UnoError`."""
-    try:
+    with read_failures():
         _check_readable(path)
         with path.open("rb") as file:
             yield file
+
+
+@contextmanager
+def read_failures() -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError as error:
         raise UnoError("there is no such file; check the name and the folder") from error
     except OSError as error:

@@ -2,27 +2,32 @@
 
 import io
 import math
+import threading
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import IO, Any, BinaryIO
+from typing import IO, Any, BinaryIO, cast
 
 import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from uno_framework.core.errors import UnoError
+from uno_framework.core.rows import Rows
 from uno_framework.core.types import Floats
-from uno_framework.io.arrays import NotASignal, array_recording
+from uno_framework.io.arrays import NotASignal, array_recording, array_source, upright
 from uno_framework.io.columns import SeveralChoices, choose_array, choose_columns, find_name
 from uno_framework.io.compressed import check_expansion
 from uno_framework.io.files import parsing
 from uno_framework.io.recording import RATE_NAMES, Recording, check_count, is_rate, quoted
+from uno_framework.io.source import Source, blocks
 
 _LONGEST_HEADER = 2**16
 _MOST_MEMBERS = 10_000
 _NUMERIC_KINDS = "biufc"
 _SPARSE_PARTS = {"format", "shape", "data"}
+
+_Header = tuple[tuple[int, ...], bool, np.dtype[Any]]  # shape, whether in Fortran order, type
 
 
 @dataclass(frozen=True)
@@ -34,9 +39,33 @@ class _Member:
     numeric: bool
 
 
-def read_npy(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
-    """Read the chosen channels of an array, or all."""
-    return array_recording({"": load_npy(file)}, column, rate=None, format="npy")
+def open_npy(file: BinaryIO, column: str | None) -> Source:
+    """Offer the chosen channels of an array, or all, for as long as `file` is open."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    with parsing("an NPY", "numpy.save"):
+        shape, by_column, dtype = _checked_header(file, size)
+    length, width = upright(shape)
+    origin, lock = file.tell(), threading.Lock()
+
+    def fill(values: NDArray[Any], first: int) -> None:
+        # Not a memory map, whose pages would count as this process's memory.
+        with lock:
+            file.seek(origin + first * dtype.itemsize)
+            size = cast(io.BufferedIOBase, file).readinto(values.reshape(-1).view(np.uint8).data)
+        if size < values.nbytes:
+            raise UnoError("it was cut short while it was being read; try again")
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        table = np.empty((stop - start, width), dtype, order="F" if by_column else "C")
+        if by_column:
+            for channel in range(width):
+                fill(table[:, channel], channel * length + start)
+        else:
+            fill(table, start * width)
+        return table
+
+    return array_source(read, (length, width), dtype, column, "npy")
 
 
 def load_npy(file: BinaryIO) -> NDArray[Any]:
@@ -83,12 +112,22 @@ def read_npz(file: BinaryIO, column: str | None, rate: float | None) -> Recordin
     return array_recording(arrays, channels, rate=own_rate, format="npz")
 
 
-def write_npy(file: BinaryIO, samples: Floats, rate: float = 1.0) -> tuple[str, ...]:
-    """Write the samples; the format has no place for the rate."""
+def write_npy(file: BinaryIO, rows: Rows, rate: float) -> tuple[str, ...]:
+    """Write one channel as a vector; the format has no place for the rate."""
+    return _write(file, rows.shape[:1] if rows.shape[1] == 1 else rows.shape, blocks(rows))
+
+
+def write_array(file: BinaryIO, array: Floats) -> tuple[str, ...]:
+    """Write an array in the shape that it has."""
+    return _write(file, array.shape, [array])
+
+
+def _write(file: BinaryIO, shape: tuple[int, ...], parts: Iterable[Floats]) -> tuple[str, ...]:
     # Not numpy.save, which misses a full disk when it flushes.
-    samples = np.ascontiguousarray(samples)
-    npy_format.write_array_header_1_0(file, npy_format.header_data_from_array_1_0(samples))
-    file.write(samples.data)
+    header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": tuple(map(int, shape))}
+    npy_format.write_array_header_1_0(file, header)
+    for part in parts:
+        file.write(np.ascontiguousarray(part).data)
     return ()
 
 
@@ -102,7 +141,7 @@ def _list_members(archive: zipfile.ZipFile) -> dict[str, _Member]:
             if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("not NumPy's compression")
             with archive.open(entry) as stream:
-                shape, dtype = _read_header(stream)
+                shape, _, dtype = _read_header(stream)
             name = entry.filename.removesuffix(".npy")
             members[name] = _Member(entry, shape, dtype.kind in _NUMERIC_KINDS)
     return members
@@ -136,16 +175,16 @@ def _choose_arrays(names: list[str], column: str | None) -> tuple[list[str], str
     return [names[position] for position in choose_columns(names, column)], None
 
 
-def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    if npy_format.read_magic(stream) == (1, 0):
-        shape, _, dtype = npy_format.read_array_header_1_0(stream)
-    else:
-        start = stream.tell()
-        if int.from_bytes(stream.read(4), "little") > _LONGEST_HEADER:
-            raise ValueError("NumPy would read the whole header before it refused it")
-        stream.seek(start)
-        shape, _, dtype = npy_format.read_array_header_2_0(stream)
-    return shape, dtype
+def _read_header(stream: IO[bytes]) -> _Header:
+    if (version := npy_format.read_magic(stream)) == (1, 0):
+        return npy_format.read_array_header_1_0(stream)
+    if version not in ((2, 0), (3, 0)):
+        raise ValueError("unknown version")
+    start = stream.tell()
+    if int.from_bytes(stream.read(4), "little") > _LONGEST_HEADER:
+        raise ValueError("NumPy would read the whole header before it refused it")
+    stream.seek(start)
+    return npy_format.read_array_header_2_0(stream)
 
 
 def _load_member(
@@ -158,8 +197,18 @@ def _load_member(
 def _load(
     stream: IO[bytes], size: int, kinds: str = _NUMERIC_KINDS, stored: int | None = None
 ) -> NDArray[Any]:
-    """Read an array, but only once its header is known to fit the `size` bytes there are."""
-    shape, dtype = _read_header(stream)
+    _checked_header(stream, size, kinds)
+    if stored is not None:
+        check_expansion(stored, size, "if that is right, save it with numpy.savez")
+    stream.seek(0)
+    return npy_format.read_array(stream, allow_pickle=False)
+
+
+def _checked_header(stream: IO[bytes], size: int, kinds: str = _NUMERIC_KINDS) -> _Header:
+    """Read a header, and refuse one that does not fit the `size` bytes there are."""
+    shape, by_column, dtype = _read_header(stream)
+    if min(shape, default=0) < 0:
+        raise ValueError("negative length")
     if dtype.kind not in kinds:
         held = "pickled objects, which are never loaded" if dtype.hasobject else quoted(str(dtype))
         raise UnoError(f"it holds {held}; save a plain array of numbers")
@@ -170,7 +219,4 @@ def _load(
             "claims; copy or save it again"
         )
     check_count(claimed)
-    if stored is not None:
-        check_expansion(stored, size, "if that is right, save it with numpy.savez")
-    stream.seek(0)
-    return npy_format.read_array(stream, allow_pickle=False)
+    return shape, by_column, dtype

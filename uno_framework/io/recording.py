@@ -34,15 +34,25 @@ class Recording:
 
 def checked_samples(table: Floats) -> Floats:
     """Refuse a (samples, channels) array that is empty or not finite; flatten one channel."""
-    if table.size == 0:
+    check_not_empty(table.shape)
+    check_finite(table)
+    return np.ascontiguousarray(table[:, 0] if table.shape[1] == 1 else table)
+
+
+def check_not_empty(shape: tuple[int, ...]) -> None:
+    if 0 in shape:
         raise UnoError("there are no samples; give a signal with at least one")
+
+
+def check_finite(table: Floats, start: int = 0) -> Floats:
+    """Return the rows of a signal from sample `start` on, or refuse the first faulty value."""
     finite = np.isfinite(table)
     if not finite.all():
-        sample, channel = np.unravel_index(finite.argmin(), table.shape)
-        place = f"sample {sample}" + (f" of channel {channel}" if table.shape[1] > 1 else "")
-        fault = "NaN" if np.isnan(table[sample, channel]) else "infinite"
+        row, channel = np.unravel_index(finite.argmin(), table.shape)
+        place = f"sample {start + row}" + (f" of channel {channel}" if table.shape[1] > 1 else "")
+        fault = "NaN" if np.isnan(table[row, channel]) else "infinite"
         raise UnoError(f"{place} (counting from 0) is {fault}; replace it with a finite number")
-    return np.ascontiguousarray(table[:, 0] if table.shape[1] == 1 else table)
+    return table
 
 
 def check_count(values: int) -> None:

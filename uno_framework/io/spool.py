@@ -1,5 +1,6 @@
 """Rows of numbers kept on disk, so that memory does not grow with a record."""
 
+import io
 import tempfile
 import threading
 from pathlib import Path
@@ -17,13 +18,15 @@ class Spool:
     The file is in `folder`, or else in the temporary folder. Threads may share a spool.
     """
 
-    def __init__(self, folder: Path | None, channels: int) -> None:
+    def __init__(self, folder: Path | None, channels: int, *, in_memory: bool = False) -> None:
         self.shape = (0, channels)
         self._folder = folder
         self._lock = threading.Lock()
         try:
             # Unbuffered, so that a full disk shows in `append` and not at some later flush.
-            self._file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
+            self._file = (
+                io.BytesIO() if in_memory else tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
+            )
         except OSError as error:
             raise self._failure(error) from error
 
@@ -68,11 +71,15 @@ class Spool:
         return block
 
     def _failure(self, error: OSError) -> UnoError:
-        cure = "choose another place" if self._folder else "set TMPDIR to another folder"
-        return UnoError(
-            f"cannot keep a temporary file in {self._folder or tempfile.gettempdir()} "
-            f"({error.strerror or error}); free some space there, or {cure}"
-        )
+        return no_room("keep a temporary file in", self._folder, error)
+
+
+def no_room(action: str, folder: Path | None, error: OSError) -> UnoError:
+    cure = "choose another place" if folder else "set TMPDIR to another folder"
+    return UnoError(
+        f"cannot {action} {folder or tempfile.gettempdir()} ({error.strerror or error}); "
+        f"free some space there, or {cure}"
+    )
 
 
 def extent(span: slice, length: int) -> tuple[int, int]:

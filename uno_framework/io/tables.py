@@ -32,7 +32,7 @@ _READERS: Mapping[str, Callable[[BinaryIO, str | None], tuple[Any, Notices]]] = 
     ".mat": lambda file, variable: (mat.load_mat(file, variable), ()),
 }
 _WRITERS: Mapping[str, Callable[[BinaryIO, Floats], Notices]] = {
-    ".npy": npy.write_npy,
+    ".npy": npy.write_array,
     ".csv": text.write_grid,
     ".png": png.write_png,
     ".mat": mat.write_mat,

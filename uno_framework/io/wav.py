@@ -2,65 +2,94 @@
 
 import io
 import math
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO, Literal
 
 import numpy as np
 
 from uno_framework.core.errors import UnoError
+from uno_framework.core.rows import Rows
 from uno_framework.core.types import Floats
 from uno_framework.io.columns import choose_columns
-from uno_framework.io.recording import Recording, check_count, checked_samples
+from uno_framework.io.recording import check_count
+from uno_framework.io.source import Source, blocks, finite_rows
 
 _UNKNOWN_SIZE = 0xFFFFFFFF  # left in the header by programs that write to a pipe
 _LARGEST_RIFF = 2**32 - 2**16  # 32-bit sizes, less room for the header
 _HIGHEST_RATE = 2**31 - 1
 _MOST_CHANNELS = 1024
 _MOST_CHUNKS = 10_000
+_SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _TOLERATED_ROUNDING = 1e-6  # of a channel's swing: −120 dB
 
 
-def read_wav(file: BinaryIO, column: str | None, rate: float | None) -> Recording:
-    """Read the chosen channels, or all; integers are scaled to [−1, 1)."""
+@contextmanager
+def open_wav(file: BinaryIO, column: str | None) -> Iterator[Source]:
+    """Offer the chosen channels, or all; integers are scaled to [−1, 1)."""
     import soundfile
 
     notices = _check_whole(file)
-    file.seek(0)
-    try:
-        with soundfile.SoundFile(file) as sound:
-            check_count(sound.frames * sound.channels)
-            table = sound.read(sound.frames, dtype="float64", always_2d=True)
-            own_rate = sound.samplerate
-    except soundfile.LibsndfileError as error:
-        cause = error.error_string.rstrip(".")
-        raise UnoError(f"cannot decode it ({cause}); export it again as PCM or float") from error
-    chosen = choose_columns([""] * table.shape[1], column)
-    return Recording(
-        samples=checked_samples(table if column is None else table[:, chosen]),
-        rate=float(own_rate),
-        format="wav",
-        names=tuple(map(str, chosen)),
-        notices=notices,
-    )
+    with _decoding():
+        sound = soundfile.SoundFile(_descriptor(file))
+    with sound:
+        check_count(sound.frames * sound.channels)
+        chosen, lock = choose_columns([""] * sound.channels, column), threading.Lock()
+        whole = None
+        if not sound.subtype.startswith(_SEEKS_EXACTLY):
+            with _decoding():
+                whole = sound.read(sound.frames, dtype="float64", always_2d=True)
+
+        def read(start: int, stop: int) -> Floats:
+            if whole is not None:
+                return np.ascontiguousarray(whole[start:stop, chosen])
+            with lock, _decoding():
+                sound.seek(start)
+                table = sound.read(stop - start, dtype="float64", always_2d=True)
+            if len(table) < stop - start:
+                raise UnoError("it was cut short while it was being read; try again")
+            return np.ascontiguousarray(table if column is None else table[:, chosen])
+
+        yield Source(
+            rows=finite_rows((sound.frames if whole is None else len(whole), len(chosen)), read),
+            rate=float(sound.samplerate),
+            format="wav",
+            names=tuple(map(str, chosen)),
+            notices=notices,
+        )
 
 
-def write_wav(file: BinaryIO, samples: Floats, rate: float) -> tuple[str, ...]:
+def write_wav(file: BinaryIO, rows: Rows, rate: float) -> tuple[str, ...]:
     """Write floating-point samples, so that nothing is scaled or clipped."""
     import soundfile
 
-    if samples.ndim == 2 and samples.shape[1] > _MOST_CHANNELS:
+    length, channels = rows.shape
+    if channels > _MOST_CHANNELS:
         raise UnoError(f"WAV holds at most {_MOST_CHANNELS} channels; write .npy or .csv")
     notices = []
-    peak = np.abs(samples).max()
+    peak, fits_float32 = _survey(rows)
     if peak > 1:
         notices.append(f"samples reach {peak:.6g} and are kept, but players will clip them at ±1")
-    subtype, width = ("FLOAT", 4) if _fits_float32(samples) else ("DOUBLE", 8)
+    subtype, width = ("FLOAT", 4) if fits_float32 else ("DOUBLE", 8)
     if subtype == "DOUBLE":
         notices.append("written as 64-bit floats, since 32 bits would not hold this signal")
-    container = "WAV" if samples.size * width < _LARGEST_RIFF else "RF64"
-    # libsndfile's callbacks would swallow the error of a full disk, so it writes to memory.
-    encoded = io.BytesIO()
-    soundfile.write(encoded, samples, whole_rate(rate), subtype=subtype, format=container)
-    file.write(encoded.getbuffer())
+    container = "WAV" if length * channels * width < _LARGEST_RIFF else "RF64"
+    # Whole buffers of libsndfile's, so that the peaks in its header do not depend on the cuts.
+    step = 2048 * max(1, 32 // channels)
+    try:
+        with soundfile.SoundFile(
+            _descriptor(file), "w", whole_rate(rate), channels, subtype, format=container
+        ) as sound:
+            for start in range(0, length, step):
+                sound.write(rows[start : start + step])
+    except soundfile.LibsndfileError as error:
+        # It says only "system error"; a write of our own meets the same fault, and names it.
+        file.seek(0, io.SEEK_END)
+        file.write(bytes(2**16))
+        file.flush()
+        raise OSError(error.error_string) from error
     return tuple(notices)
 
 
@@ -75,11 +104,35 @@ def whole_rate(rate: float) -> int:
     return whole
 
 
-def _fits_float32(samples: Floats) -> bool:
+def _descriptor(file: BinaryIO) -> int:
+    """For libsndfile to own. Given a Python file, its callbacks would swallow errors and Ctrl-C."""
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    return os.dup(file.fileno())
+
+
+@contextmanager
+def _decoding() -> Iterator[None]:
+    import soundfile
+
+    try:
+        yield
+    except soundfile.LibsndfileError as error:
+        cause = error.error_string.rstrip(".")
+        raise UnoError(f"cannot decode it ({cause}); export it again as PCM or float") from error
+
+
+def _survey(rows: Rows) -> tuple[float, bool]:
+    """Return the largest magnitude, and whether 32-bit floats hold every channel well enough."""
+    low, high, rounding = np.repeat([[np.inf], [-np.inf], [0.0]], rows.shape[1], axis=1)
+    for block in blocks(rows):
+        channels = np.ascontiguousarray(block.T)  # NumPy is slow to reduce down a few columns
+        low, high = np.minimum(low, channels.min(axis=1)), np.maximum(high, channels.max(axis=1))
+        with np.errstate(over="ignore"):
+            lost = np.abs(channels.astype(np.float32) - channels).max(axis=1)
+        rounding = np.maximum(rounding, lost)
     with np.errstate(over="ignore"):
-        rounding = np.abs(samples.astype(np.float32) - samples).max(axis=0)
-        swing = np.ptp(samples, axis=0)
-    return bool(np.all(np.isfinite(rounding) & (rounding <= _TOLERATED_ROUNDING * swing)))
+        fits = np.isfinite(rounding) & (rounding <= _TOLERATED_ROUNDING * (high - low))
+    return float(max(high.max(), -low.min())), bool(fits.all())
 
 
 def _check_whole(file: BinaryIO) -> tuple[str, ...]:

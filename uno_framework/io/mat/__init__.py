@@ -4,6 +4,6 @@
 """
 
 from uno_framework.io.mat.reader import load_mat, read_mat
-from uno_framework.io.mat.writer import write_mat
+from uno_framework.io.mat.writer import write_mat, write_mat_signal
 
-__all__ = ["load_mat", "read_mat", "write_mat"]
+__all__ = ["load_mat", "read_mat", "write_mat", "write_mat_signal"]

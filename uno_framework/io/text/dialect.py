@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from uno_framework.core.errors import UnoError
@@ -71,14 +72,18 @@ def find_separator(rows: list[str]) -> str:
     return min(filter(is_common, _SEPARATORS), key=leftover, default=",")
 
 
-def find_decimal(body: Lines, separator: str) -> tuple[str, list[str]]:
+def find_decimal(body: Iterable[Lines], separator: str) -> tuple[str, list[str]]:
     """Return the decimal mark of the first number that leaves no doubt, and notices."""
     dialect = Dialect(separator)
     comma_sign = '"' if separator == "," else ","  # among commas, a decimal one needs quotes
     doubtful: dict[str, str] = {}
-    for number, line in zip(body.numbers, body.texts, strict=True):
-        if "." not in line and comma_sign not in line:
-            continue
+    marked = (
+        (number, line)
+        for lines in body
+        for number, line in zip(lines.numbers, lines.texts, strict=True)
+        if "." in line or comma_sign in line
+    )
+    for number, line in marked:
         for cell in dialect.split(line):
             mark = "," if "," in cell else "."
             if mark not in cell or not is_number(cell):

@@ -1,4 +1,4 @@
-"""A plain grid of numbers, in which no column is taken for time or for row numbers."""
+"""A plain grid of numbers, in which no column is taken for time."""
 
 from typing import BinaryIO
 
@@ -32,6 +32,9 @@ def read_grid(file: BinaryIO) -> tuple[Floats, tuple[str, ...]]:
         )
     if layout.first_column:
         notices.append(f"left out the first {layout.first_column} column(s), which hold no numbers")
+    elif above and _has_row_numbers(layout.dialect.split(above[-1]), values):
+        values = values[:, 1:]
+        notices.append("left out the first column, which has no name and numbers the rows")
     elif width > 1:
         notices += _kept_labels(layout.names, values)
     return values[:, 0] if values.shape[1] == 1 else values, tuple(notices)
@@ -49,6 +52,12 @@ def write_grid(file: BinaryIO, array: Floats) -> tuple[str, ...]:
 def _is_blank(table: Table, column: int) -> bool:
     has_no_number = bool(np.isnan(table.values[:, column]).all())
     return has_no_number and not any(table.cells(row)[column] for row in range(len(table.rows)))
+
+
+def _has_row_numbers(heading: list[str], values: Floats) -> bool:
+    """Whether the layout is pandas' default: an empty corner, with 0, 1, 2, … below it."""
+    has_corner = len(heading) >= values.shape[1] > 1 and not heading[0]
+    return has_corner and np.array_equal(values[:, 0], np.arange(len(values)))
 
 
 def _kept_labels(names: list[str], values: Floats) -> list[str]:

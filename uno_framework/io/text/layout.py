@@ -1,7 +1,9 @@
 """Find the table in a text file by its structure: titles, names, units, then the body."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 from uno_framework.core.errors import UnoError
 from uno_framework.io.recording import quoted
@@ -10,6 +12,7 @@ from uno_framework.io.text.lines import Lines
 from uno_framework.io.text.units import is_unit, per_second, time_unit
 
 _SEARCHED_LINES = 2000
+HEAD_LINES = 2 * _SEARCHED_LINES  # enough to find the table and to judge its commas
 _TYPICAL_ROWS = 5
 _NO_VALUE = re.compile(r"n/?a|null|none|-+|\?|#n/a|#[a-z/0]+[!?]", re.I)
 _LIKE_A_SAMPLE = re.compile(r"^[+-]?\d|\d[.,]\d")
@@ -37,8 +40,11 @@ class Layout:
     notices: list[str]
 
 
-def find_layout(lines: Lines, expect_columns: bool) -> Layout:
-    """Take a file apart. `expect_columns` says that 1,5 is two cells if nothing else does."""
+def find_layout(lines: Lines, expect_columns: bool, rest: Iterable[Lines] = ()) -> Layout:
+    """Take a file apart. `expect_columns` says that 1,5 is two cells if nothing else does.
+
+    If `lines` are only the head, the `rest` is read as far as it takes to know the decimal mark.
+    """
     head = lines.texts[:_SEARCHED_LINES]
     # Titles come first, so the last lines searched are the likeliest to be typical.
     typical = [line for line in head if re.search(r"\d", line) and not is_comment(line)]
@@ -60,7 +66,7 @@ def find_layout(lines: Lines, expect_columns: bool) -> Layout:
     names, units = [*headings, [], []][:2]
     width = len(names) or width
     body = lines[start:]
-    decimal, notices = find_decimal(body, separator)
+    decimal, notices = find_decimal(chain([body], rest), separator)
     return Layout(
         dialect=Dialect(separator, decimal),
         names=names or [""] * width,

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from uno_framework.core.types import Floats
 from uno_framework.io.recording import is_rate, quoted, roundest
 from uno_framework.io.text.dialect import is_number, may_be_thousands
 from uno_framework.io.text.layout import Layout
-from uno_framework.io.text.table import Table
+from uno_framework.io.text.table import Cells
 from uno_framework.io.text.units import in_hertz, per_second
 
 # Both are fractions of a step. Coarser rounding could hide a dropped sample.
@@ -29,9 +30,9 @@ _SETTING = re.compile(
 _QUANTITY = re.compile(r"(\+?[\d.,]*\d\.?(?:e[+-]?\d+)?)[\s,;|]*([a-zµμ/]*)(?:$|[\s,;|)].*)", re.I)
 
 
-def rate_from_times(table: Table, column: int, stop: int, unit: str) -> float | None:
+def rate_from_times(table: Cells, column: int, stop: int, unit: str) -> float | None:
     """Return the rate that a column of times shows, or refuse uneven steps."""
-    times = table.finite([column], stop)[:, 0]
+    table.check([column], stop)
     scale = per_second(unit or "s")
     if scale is None:
         raise UnoError(
@@ -39,22 +40,34 @@ def rate_from_times(table: Table, column: int, stop: int, unit: str) -> float | 
         )
     if stop < 2:
         return None
+    if (rate := even_rate(table, column, stop, scale)) is not None:
+        return rate
+    with np.errstate(all="ignore"):
+        row, odd, usual = _oddest_step(table, column, stop)
+    raise UnoError(
+        f"line {table.line(row + 1)}: the times do not rise in even steps "
+        f"({odd:.6g} here, and usually {usual:.6g}); resample or split the file"
+    )
+
+
+def even_rate(table: Cells, column: int, stop: int, scale: float) -> float | None:
+    """Return the rate of two or more finite times, `scale` to a second, if they are even."""
+    first, last = (table.read(row, row + 1)[0, column] for row in (0, stop - 1))
     with np.errstate(all="ignore"):  # absurd times fail the comparisons below
-        steps = np.diff(times)
-        span = times[-1] - times[0]
+        span = last - first
         step = span / (stop - 1)
-        drift = np.abs(times - np.linspace(times[0], times[-1], stop)).max()
         rounding = min(_last_digit(table, column, stop), _TOLERATED_ROUNDING * step)
         tolerance = _TOLERATED_JITTER * step + rounding
-        rate = float(scale / step)
-        if is_rate(rate) and max(np.abs(steps - step).max(), drift) <= tolerance:
-            doubt = 2 * (drift + np.spacing(np.abs(times).max())) / span
-            return roundest(rate, float(doubt))
-        row, usual = _oddest_step(steps)
-    raise UnoError(
-        f"line {table.rows.numbers[row + 1]}: the times do not rise in even steps "
-        f"({steps[row]:.6g} here, and usually {usual:.6g}); resample or split the file"
-    )
+        if not is_rate(rate := float(scale / step)):
+            return None
+        drift = 0.0
+        for start, times in table.steps(column, stop):
+            even = np.arange(start, start + len(times) - 1) * step + first
+            drift = max(np.abs(times[:-1] - even).max(), drift)
+            if not max(np.abs(np.diff(times) - step).max(), drift) <= tolerance:
+                return None
+        doubt = 2 * (drift + np.spacing(max(abs(first), abs(last)))) / span
+        return roundest(rate, float(doubt))
 
 
 def rate_from_header(layout: Layout) -> float | None:
@@ -94,7 +107,7 @@ def _stated_rate(setting: re.Match[str], separator: str) -> float:
     return roundest(rate, 1e-15)
 
 
-def _last_digit(table: Table, column: int, stop: int) -> float:
+def _last_digit(table: Cells, column: int, stop: int) -> float:
     """Return the unit of the last digit printed, at whichever end it is coarser."""
 
     def finest(rows: range) -> float:
@@ -110,6 +123,30 @@ def _resolution(cell: str) -> float:
     return float(f"{smallest}e{exponent or 0}")
 
 
-def _oddest_step(steps: Floats) -> tuple[int, float]:
-    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
-    return int(np.abs(steps - usual).argmax()), usual
+def _oddest_step(table: Cells, column: int, stop: int) -> tuple[int, float, float]:
+    """Return the row before the step that is furthest from the median, the step, and the median."""
+    usual = _ranked(lambda: (np.diff(t) for _, t in table.steps(column, stop)), (stop - 2) // 2)
+    row, odd, furthest = 0, usual, -1.0
+    for start, times in table.steps(column, stop):
+        steps = np.diff(times)
+        index = int(np.abs(steps - usual).argmax())
+        if (distance := abs(steps[index] - usual)) > furthest:
+            row, odd, furthest = start + index, float(steps[index]), distance
+    return row, odd, usual
+
+
+def _ranked(blocks: Callable[[], Iterable[Floats]], rank: int) -> float:
+    """Return the value that sorting would put at `rank`, by finding 16 of its bits in each pass."""
+    sign, found = np.uint64(2**63), 0
+    for shift in (48, 32, 16, 0):
+        counts = np.zeros(2**16, np.int64)
+        for block in blocks():
+            bits = block.view(np.uint64)
+            keys = np.where(bits & sign, ~bits, bits | sign) >> shift  # in the order of the floats
+            digits = keys[keys >> 16 == found] & 0xFFFF
+            counts += np.bincount(digits.astype(np.intp), minlength=2**16)
+        digit = int(np.searchsorted(counts.cumsum(), rank, side="right"))
+        rank -= int(counts[:digit].sum())
+        found = found << 16 | digit
+    key = np.uint64(found)
+    return float((key ^ sign if key & sign else ~key).view(np.float64))

@@ -1,24 +1,37 @@
 """Write a signal as CSV."""
 
 import math
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from uno_framework.core.errors import UnoError
+from uno_framework.core.rows import Rows
 from uno_framework.core.types import Floats
+from uno_framework.io.source import spans
 
-_ROWS_AT_ONCE = 50_000
 
-
-def write_csv(file: BinaryIO, samples: Floats, rate: float) -> tuple[str, ...]:
+def write_csv(file: BinaryIO, rows: Rows, rate: float) -> tuple[str, ...]:
     """Write times in seconds and values, each in the fewest digits that read back exactly."""
-    if not math.isfinite(len(samples) / rate):
+    if not math.isfinite(len(rows) / rate):
         raise UnoError(f"the times overflow at a rate of {rate:g} Hz; write .npy instead")
-    names = ["value"] if samples.ndim == 1 else [f"channel_{i}" for i in range(samples.shape[1])]
+    length, channels = rows.shape
+    names = ["value"] if channels == 1 else [f"channel_{i}" for i in range(channels)]
     file.write(f"time,{','.join(names)}\n".encode())
-    for start in range(0, len(samples), _ROWS_AT_ONCE):
-        block = samples[start : start + _ROWS_AT_ONCE]
-        rows = np.column_stack([np.arange(start, start + len(block)) / rate, block]).tolist()
-        file.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
-    return ("a single row cannot show the rate",) if len(samples) == 1 else ()
+    for start, stop in spans(length, channels + 1):
+        file.write(_spelled(np.column_stack([np.arange(start, stop) / rate, rows[start:stop]])))
+    return ("a single row cannot show the rate",) if length == 1 else ()
+
+
+def _spelled(table: Floats) -> bytes:
+    """Spell each value as `repr` does. Pydantic's JSON is far quicker, and differs in exponents."""
+    values = table.ravel()
+    cells, sizes = values.tolist(), np.abs(values)
+    for index in np.flatnonzero((sizes > 0) & (sizes < 1e-4) | (sizes >= 1e15)).tolist():
+        cells[index] = repr(cells[index])
+    listed = TypeAdapter(list[Any]).dump_json(cells)
+    text = np.frombuffer(bytearray(listed[1:-1].replace(b'"', b"") + b","), np.uint8)
+    width = table.shape[1]
+    text[np.flatnonzero(text == ord(","))[width - 1 :: width]] = ord("\n")
+    return text.tobytes()
