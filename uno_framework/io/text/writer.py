@@ -27,7 +27,8 @@ def write_csv(file: BinaryIO, rows: Rows, rate: float) -> tuple[str, ...]:
 def _spelled(table: Floats) -> bytes:
     """Spell each value as `repr` does. Pydantic's JSON is far quicker, and differs in exponents."""
     values = table.ravel()
-    cells, sizes = values.tolist(), np.abs(values)
+    cells: list[Any] = values.tolist()
+    sizes = np.abs(values)
     for index in np.flatnonzero((sizes > 0) & (sizes < 1e-4) | (sizes >= 1e15)).tolist():
         cells[index] = repr(cells[index])
     listed = TypeAdapter(list[Any]).dump_json(cells)
