@@ -27,6 +27,7 @@ nav:
       - bench.md
       - bits.md
       - verdict.md
+      - speed.md
       - compare.md
       - recover.md
   - Methods:

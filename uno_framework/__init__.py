@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from uno_framework.core.modulo import fold
     from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
     from uno_framework.experiments.comparison import Comparison, compare
+    from uno_framework.live import Stream
     from uno_framework.noisy import recover
     from uno_framework.stages.register import register
     from uno_framework.stages.resolve import create
@@ -45,6 +46,7 @@ _HOMES = {
     "uno_framework.experiments.comparison": ("Comparison", "compare"),
     "uno_framework.core.admm.recovery": ("Fit",),
     "uno_framework.core.admm.schedule": ("Iteration",),
+    "uno_framework.live": ("Stream",),
     "uno_framework.noisy": ("recover",),
     "uno_framework.stages.register": ("register",),
     "uno_framework.stages.resolve": ("create",),
@@ -71,6 +73,7 @@ __all__ = [
     "Sampler",
     "Solver",
     "Step",
+    "Stream",
     "Unfolder",
     "UnoError",
     "compare",

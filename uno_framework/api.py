@@ -1,26 +1,20 @@
 """The Python calls behind the commands."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from uno_framework.core import blind, checks
+from uno_framework.core import checks
 from uno_framework.core.capture import Capture
 from uno_framework.core.errors import UnoError
-from uno_framework.core.interpolation import ROLL_OFF
-from uno_framework.core.pipeline import Recovery, decode_capture, unfold_samples
-from uno_framework.core.sampling import Analogue, sample_record
-from uno_framework.core.types import Finding, Result
+from uno_framework.core.parallel import Crew, job_count
+from uno_framework.core.sampling import Store
+from uno_framework.core.types import Result
 from uno_framework.stages import defaults
-from uno_framework.stages.resolve import Choice, resolve
-
-DEFAULT_OVERSAMPLE = 8
-MOST_OVERSAMPLE = 2**14
-PEAK_OVER_LAMBDA = 20
+from uno_framework.stages.jobs import decoding, encoding, unfolding
+from uno_framework.stages.resolve import Choice
 
 
 def encode(
@@ -33,6 +27,7 @@ def encode(
     oversample: int | None = None,
     bandwidth: float | None = None,
     seed: int = 0,
+    jobs: int | None = None,
     **options: Any,
 ) -> Capture:
     """Pass a signal through a simulated converter.
@@ -47,28 +42,22 @@ def encode(
             (default 8). `decode` returns to the rate and length of `x`.
         bandwidth: Treat `x` as already oversampled, with this highest frequency in Hz.
         seed: Seeds the thresholds.
+        jobs: How many cores to use; by default all. The result does not depend on it.
         **options: The sampler's other options, such as ``thresholds="gaussian"``.
 
     Raises:
         UnoError: For bad input.
     """
-    if oversample is not None and bandwidth is not None:
-        raise UnoError(
-            "give oversample for an ordinary recording, or bandwidth for one that is "
-            "already oversampled, but not both"
-        )
-    converter, lam = defaults.choose_sampler(sampler, {"lam": lam, "bits": bits, **options})
-    source = checks.channels("the signal", x)
-    if lam is None and "folded" in converter.gives:
-        lam = float(np.abs(source).max()) / PEAK_OVER_LAMBDA or 1.0
-    context = checks.checked_context(rate=rate, bandwidth=bandwidth, lam=lam, seed=seed)
-    factor = 1
-    if bandwidth is None:
-        asked = DEFAULT_OVERSAMPLE if oversample is None else oversample
-        factor = checks.whole("oversample", asked, 1, MOST_OVERSAMPLE)
-        band = min(ROLL_OFF, factor) * context.rate / 2
-        context = replace(context, rate=context.rate * factor, bandwidth=band)
-    return sample_record(Analogue(source, factor), converter, context)
+    sampling = encoding(
+        checks.channels("the signal", x),
+        sampler,
+        {"lam": lam, "bits": bits, **options},
+        rate=rate,
+        oversample=oversample,
+        bandwidth=bandwidth,
+        seed=seed,
+    )
+    return sampling.run(Store(), Crew(job_count(jobs)))
 
 
 def decode(
@@ -78,6 +67,7 @@ def decode(
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
     first: float | None = None,
+    jobs: int | None = None,
 ) -> Result:
     """Recover the signal from a capture. Check the result's `reliable`.
 
@@ -91,14 +81,14 @@ def decode(
         refiner: Applies the bandwidth.
         first: Folding loses one multiple of 2λ. It is chosen to bring the first sample
             nearest this value; by default, to bring the mean nearest zero.
+        jobs: As for `encode`.
 
     Raises:
         UnoError: For bad input, or stages that cannot work together.
     """
     _check_capture(capture)
-    first = checks.first_sample(first, capture.lam)
-    stages = defaults.choose_decoder(capture._origin, solver, unfolder, refiner)
-    return decode_capture(capture, *stages, first)
+    job = decoding(capture, solver=solver, unfolder=unfolder, refiner=refiner, first=first)
+    return job.in_memory(Crew(job_count(jobs)))
 
 
 def unfold(
@@ -112,6 +102,7 @@ def unfold(
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
     first: float | None = None,
+    jobs: int | None = None,
 ) -> Result:
     """Add the folds back to multi-bit modulo samples. Check the result's `reliable`.
 
@@ -128,28 +119,23 @@ def unfold(
         unfolder: By default ``"beam"``.
         refiner: By default ``"none"``, so nothing is smoothed.
         first: As for `decode`.
+        jobs: As for `encode`.
 
     Raises:
         UnoError: For bad input.
     """
-    given = checks.checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
-    recovery = Recovery(
-        resolve("unfolder", unfolder, defaults.DEFAULT_UNFOLDER),
-        resolve("refiner", refiner, defaults.NOTHING),
+    job = unfolding(
+        checks.channels("the signal", y),
+        lam=lam,
+        centre=centre,
+        rate=rate,
+        bandwidth=bandwidth,
+        noise=noise,
+        unfolder=unfolder,
+        refiner=refiner,
+        first=first,
     )
-    samples = checks.channels("the signal", y)
-    excerpt = blind.busiest_stretch(samples)
-    context = blind.surveyed(excerpt, given, defaults.surveyor(recovery.unfolder))
-    centre = blind.centre_of(excerpt) if centre is None else checks.finite("centre", centre)
-    known = blind.range_findings(excerpt, len(samples), centre, context)
-    if lam is None and not blind.has_folds(excerpt):
-        known.append(
-            Finding(reason=blind.NEVER_FOLDS, start=0, stop=len(samples), unreliable=False)
-        )
-    result = unfold_samples(
-        samples, context, recovery, checks.first_sample(first, context.lam), known
-    )
-    return replace(result, centre=centre, noise=context.noise)
+    return job.in_memory(Crew(job_count(jobs)))
 
 
 def save(capture: Capture, path: str | os.PathLike[str]) -> None:

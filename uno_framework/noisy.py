@@ -57,7 +57,7 @@ def recover(
         UnoError: For bad input, or a denoiser or step that breaks its contract.
     """
     noise, settings = checks.non_negative("noise", noise), choose_settings(admm)
-    stages = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
+    stages: dict[str, Any] = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
     if isinstance(measurements, Capture):
         y_shape = (measurements._source_samples, measurements.channels)[
             : 1 + (measurements.channels > 1)

@@ -12,7 +12,7 @@ from uno_framework.core import checks
 from uno_framework.core.capture import Capture, checked_bits
 from uno_framework.core.errors import UnoError
 from uno_framework.core.findings import merged
-from uno_framework.core.sampling import checked_block, origin_of
+from uno_framework.core.sampling import check_alike, checked_block, origin_of
 from uno_framework.core.types import Block
 from uno_framework.stages import defaults
 from uno_framework.stages.resolve import Choice, split
@@ -79,7 +79,8 @@ def wrap(
         block = method(np.array(stream), here)
         if not isinstance(block, Block):
             raise UnoError(f"{converter} returned {type(block).__name__}; wrap must return a Block")
-        checked_block(converter, (block, None), here, len(table), blocks[0] if blocks else None)
+        checked_block(converter, (block, None), here, len(table))
+        check_alike(converter, block, blocks[0] if blocks else block)
         blocks.append(block)
     first = blocks[0]
     return Capture(

@@ -23,9 +23,17 @@ def check_range(name: str, value: float | None, least: float, most: float) -> No
 def moving_mean(values: Floats, window: int) -> Floats:
     """The mean over `window` samples around each; near the ends the window stays whole."""
     window = min(window, len(values))
-    sums = np.concatenate(([0.0], np.cumsum(values)))
-    means = (sums[window:] - sums[:-window]) / window
-    return np.pad(means, (window // 2, window - 1 - window // 2), mode="edge")
+    sums, means = np.cumsum(values), np.empty(len(values))
+    first, stop = window // 2, window // 2 + len(values) - window + 1
+    means[: first + 1] = sums[window - 1]
+    np.subtract(sums[window:], sums[:-window], out=means[first + 1 : stop])
+    means[stop:] = means[stop - 1]
+    return means / window
+
+
+def typical_of(values: Floats) -> float:
+    """The median of at most a few thousand evenly spread values."""
+    return float(np.median(values[:: len(values) // 4096 * 2 + 1]))
 
 
 def widened(mask: Flags, reach: int) -> Flags:

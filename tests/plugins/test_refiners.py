@@ -19,16 +19,17 @@ def refined(name, x, oversampling):
 
 
 def test_the_banded_fit_equals_dense_least_squares():
-    random, basis = np.random.default_rng(0), band_basis(120, 5.5, 3.0)
-    dense = np.zeros((len(basis.rows), basis.columns[-1] + basis.rows.shape[1]))
-    for row, (column, entries) in enumerate(zip(basis.columns, basis.rows, strict=True)):
-        dense[row, column : column + len(entries)] = entries
+    random, basis = np.random.default_rng(0), band_basis(5.5, 3.0)
+    (period, width), length = basis.rows.shape, 120 + 2 * basis.margin
+    dense = np.zeros((length, length + width))
+    for row in range(length):
+        dense[row, row * basis.advance // period :][:width] = basis.rows[row % period]
     values, weights = random.normal(size=120), random.uniform(0.5, 2, 120)
     root = np.sqrt(np.pad(weights, basis.margin) + 0.01)
     q = np.linalg.qr(root[:, None] * dense[:, dense.any(axis=0)])[0] / root[:, None]
     covariance = (q @ q.T)[basis.margin : -basis.margin, basis.margin : -basis.margin]
 
-    fit = basis.fit(values, weights, np.full(120, 0.01))
+    fit = basis.exact_fit(values, weights, np.full(120, 0.01))
     np.testing.assert_allclose(fit.values, covariance @ (weights * values), atol=1e-3)
     np.testing.assert_allclose(fit.variance(), np.diag(covariance), atol=1e-3)
 

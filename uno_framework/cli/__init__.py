@@ -1,5 +1,6 @@
 """The `uno` command. Each command imports what it needs when it runs, so help is quick."""
 
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
@@ -82,4 +83,5 @@ def _usage_message(error: Exception) -> str:
 
 
 def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
     sys.exit(run(sys.argv[1:]))

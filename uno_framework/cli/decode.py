@@ -59,15 +59,17 @@ def decode(
     refiner: options.Refiner = None,
     first: options.First = None,
     plot: options.Plot = None,
+    jobs: options.Jobs = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Recover the signal from a capture, or from bits. Stages default to the sampler's own."""
-    from uno_framework import api
     from uno_framework.cli.results import Destination
+    from uno_framework.io.capture_file import open_capture
     from uno_framework.io.logic import read_bits
     from uno_framework.io.tables import split_variable
     from uno_framework.stages.defaults import DEFAULT_SAMPLER
+    from uno_framework.stages.jobs import decoding
 
     flags = {
         "--thresholds": thresholds,
@@ -88,21 +90,20 @@ def decode(
     for given in (source, thresholds):
         options.check_distinct(given and split_variable(given)[0], output, plot)
 
-    notices: tuple[str, ...] = ()
+    destination = Destination(output, plot, as_json)
     if bandwidth is None:
-        capture = api.load(source)
+        with open_capture(source) as capture:
+            destination.deliver(decoding(capture, first=first, **stages), jobs, ())
+        return
+    bits = read_bits(source, column, clock, rate)
+    if bits.rate is None:
+        raise UnoError(f"{source} does not state its rate; give --rate")
+    known = {"lam": lam, "rate": bits.rate, "bandwidth": bandwidth}
+    if thresholds is None:
+        capture, notices = _from_stream(source, bits, stages.pop("sampler"), output_rate, known)
     else:
-        bits = read_bits(source, column, clock, rate)
-        if bits.rate is None:
-            raise UnoError(f"{source} does not state its rate; give --rate")
-        known = {"lam": lam, "rate": bits.rate, "bandwidth": bandwidth}
-        if thresholds is None:
-            capture, notices = _from_stream(source, bits, stages.pop("sampler"), output_rate, known)
-        else:
-            capture, notices = _from_comparators(source, bits, thresholds, comparator_noise, known)
-        capture = _with_pauses(capture, bits)
-    destination = Destination(output, plot, capture.rate / capture._oversample)
-    destination.deliver(api.decode(capture, first=first, **stages), first, as_json, remarks=notices)
+        capture, notices = _from_comparators(source, bits, thresholds, comparator_noise, known)
+    destination.deliver(decoding(_with_pauses(capture, bits), first=first, **stages), jobs, notices)
 
 
 def _check_flags(source: Path, given: list[str]) -> None:

@@ -35,41 +35,40 @@ def encode(
     ] = None,
     rate: options.Rate = None,
     column: options.Column = None,
+    jobs: options.Jobs = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Pass a signal through a simulated converter and save its bits."""
-    from uno_framework import api
-    from uno_framework.io.capture_file import check_capture_output
-    from uno_framework.io.signals import read_signal
+    from uno_framework.cli.progress import progress_bar
+    from uno_framework.core.parallel import Crew, job_count
+    from uno_framework.core.types import Finding
+    from uno_framework.io.capture_file import check_capture_output, create_capture
+    from uno_framework.io.signals import open_signal
+    from uno_framework.stages.jobs import encoding
 
     choice = options.stage_choices(settings, sampler=sampler)["sampler"]
     options.check_distinct(signal, output)
     check_capture_output(output)
-    recording = read_signal(signal, column, rate)
-    capture = api.encode(
-        recording.samples,
-        sampler=choice,
-        rate=recording.rate or 1.0,
-        lam=lam,
-        bits=bits,
-        oversample=oversample,
-        bandwidth=bandwidth,
-        seed=seed,
-    )
-    api.save(capture, output)
+    with open_signal(signal, column, rate, output.parent) as recording:
+        sampling = encoding(
+            recording.rows,
+            choice,
+            {"lam": lam, "bits": bits},
+            rate=recording.rate or 1.0,
+            oversample=oversample,
+            bandwidth=bandwidth,
+            seed=seed,
+        )
+        with progress_bar("samples", keep=False) as advance:
+            crew = Crew(job_count(jobs), advance)
+            header = create_capture(output, lambda store: sampling.run(store, crew))
 
     notes(recording.notices)
-    if lam is None and capture.lam is not None and not {"lam", "lambda"} & set(choice):
-        why = "a twentieth of the peak" if recording.samples.any() else "as the signal is silent"
-        notes([f"no --lambda given, so lambda = {capture.lam:.6g}, {why}"])
-    facts = {
-        "sampler": capture.sampler,
-        "samples": capture.samples,
-        "channels": capture.channels,
-        "rate": capture.rate,
-        "bandwidth": capture.bandwidth,
-        "lambda": capture.lam,
-    }
-    text = f"wrote {output}: {describe(capture.samples, capture.channels, capture.rate)}"
-    finish(as_json, facts, text, capture.findings, capture.channels)
+    if lam is None and header["lambda"] is not None and not {"lam", "lambda"} & set(choice):
+        rule = "a twentieth of the peak" + " (or 1 for silence)" * (header["lambda"] == 1)
+        notes([f"no --lambda given, so lambda = {header['lambda']:.6g}, {rule}"])
+    facts = {key: header[key] for key in ("samples", "channels", "rate", "bandwidth", "lambda")}
+    text = f"wrote {output}: {describe(header['samples'], header['channels'], header['rate'])}"
+    findings = [Finding(**each) for each in header["findings"]]
+    finish(as_json, {"sampler": sampling.sampler.name, **facts}, text, findings, header["channels"])

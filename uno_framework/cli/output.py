@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from uno_framework.core.types import Finding, Result
+    from uno_framework.core.types import Finding
 
 BAD_INPUT = 2
 UNRELIABLE = 3
@@ -65,8 +65,8 @@ def describe(samples: int, channels: int, rate: float) -> str:
     return f"{samples:,} samples{width} at {rate:g} Hz"
 
 
-def offset_rule(result: "Result", first: float | None) -> str | None:
-    if result.lam is None:
-        return None
+def offset_rule(lam: float | None, first: float | None) -> list[str]:
+    if lam is None:
+        return []
     aim = "the mean nearest zero" if first is None else f"the first sample nearest {first:g}"
-    return f"the lost multiple of 2*lambda = {2 * result.lam:g} was chosen to bring {aim}"
+    return [f"the lost multiple of 2*lambda = {2 * lam:g} was chosen to bring {aim}"]

@@ -1,16 +1,23 @@
-"""Write a recovered signal, its picture and its verdict."""
+"""Run a job from file to file: the recovered signal, its picture and its verdict."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from uno_framework.cli.output import describe, finish, notes, offset_rule
-from uno_framework.core.types import Result
+from uno_framework.cli.progress import progress_bar
+from uno_framework.core.assembly import Job
+from uno_framework.core.parallel import Crew, job_count
+from uno_framework.core.rows import Shifted
+from uno_framework.core.types import Finding, Floats
 from uno_framework.io.atomic import replacing
 from uno_framework.io.figures import check_figure_output, save_figure
 from uno_framework.io.signals import check_signal_output, write_signal
+from uno_framework.io.spool import Spool
+
+MoreFacts = Callable[[Iterable[Finding]], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -19,36 +26,46 @@ class Destination:
 
     output: Path
     plot: Path | None
-    rate: float
+    as_json: bool
 
     def __post_init__(self) -> None:
-        check_signal_output(self.output, self.rate)
+        check_signal_output(self.output)
         if self.plot is not None:
             check_figure_output(self.plot)
 
     def deliver(
-        self,
-        result: Result,
-        first: float | None,
-        as_json: bool,
-        more: Mapping[str, Any] | None = None,
-        remarks: Iterable[str] = (),
+        self, job: Job, jobs: int | None, remarks: Iterable[str], more: MoreFacts = lambda _: {}
     ) -> None:
-        with ExitStack() as pending:  # the picture lands only if the samples do
+        check_signal_output(self.output, job.rate)
+        # The samples wait in a scratch file, since their offset is known only at the end.
+        with ExitStack() as stack:
+            recovered, folded = (
+                stack.enter_context(Spool(self.output.parent, job.channels)) for _ in range(2)
+            )
+
+            def keep(samples: Floats, seen: Floats) -> None:
+                recovered.append(samples)
+                if self.plot is not None:
+                    folded.append(seen)
+
+            with progress_bar("samples", keep=False) as advance:
+                outline = job.run(keep, Crew(job_count(jobs), advance))
+            samples = Shifted(recovered, outline.offsets)
             if self.plot is not None:
                 from uno_framework.experiments.pictures import result_figure
 
-                save_figure(result_figure(result), pending.enter_context(replacing(self.plot)))
-            notes(write_signal(self.output, result.samples, result.rate))
-        rule = offset_rule(result, first)
-        notes([*remarks, *([rule] if rule else [])])
-        samples, channels = result.samples.reshape(len(result.samples), -1).shape
+                figure = result_figure(samples, folded, job.rate, job.context.lam, outline.findings)
+                # The picture lands only if the samples do.
+                save_figure(figure, stack.enter_context(replacing(self.plot)))
+            written = write_signal(self.output, samples, job.rate)
+        notes([*remarks, *written, *offset_rule(job.context.lam, job.first)])
         facts = {
-            "samples": samples,
-            "channels": channels,
-            "rate": result.rate,
-            "lambda": result.lam,
+            "samples": job.length,
+            "channels": job.channels,
+            "rate": job.rate,
+            "lambda": job.context.lam,
+            **more(outline.findings),
         }
-        verdict = "reliable" if result.reliable else "NOT RELIABLE"
-        text = f"wrote {self.output}: {describe(samples, channels, result.rate)}, {verdict}"
-        finish(as_json, {**facts, **(more or {})}, text, result.findings, channels)
+        verdict = "NOT RELIABLE" if any(f.unreliable for f in outline.findings) else "reliable"
+        text = f"wrote {self.output}: {describe(job.length, job.channels, job.rate)}, {verdict}"
+        finish(self.as_json, facts, text, outline.findings, job.channels)

@@ -1,12 +1,15 @@
 """`uno unfold`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from uno_framework.cli import options
 from uno_framework.cli.options import option
+
+if TYPE_CHECKING:
+    from uno_framework.core.types import Finding
 
 
 def unfold(
@@ -24,38 +27,48 @@ def unfold(
     column: options.Column = None,
     first: options.First = None,
     plot: options.Plot = None,
+    jobs: options.Jobs = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Add the folds back to the samples of a modulo ADC. Settings left out are estimated."""
-    from uno_framework import api
     from uno_framework.cli.results import Destination
-    from uno_framework.io.signals import read_signal
+    from uno_framework.io.signals import open_signal
+    from uno_framework.stages.jobs import unfolding
 
     stages = options.stage_choices(settings, unfolder=unfolder, refiner=refiner)
     options.check_distinct(source, output, plot)
-    recording = read_signal(source, column, rate)
-    destination = Destination(output, plot, recording.rate or 1.0)
-    result = api.unfold(
-        recording.samples,
-        lam=lam,
-        centre=centre,
-        rate=destination.rate,
-        bandwidth=bandwidth,
-        noise=noise,
-        first=first,
-        **stages,
-    )
-    found = {"centre": result.centre, "noise": result.noise, "bandwidth": result.bandwidth}
-    given = {"lambda": lam, "centre": centre, "noise": noise, "bandwidth": bandwidth}
-    estimates = [
-        f"{name} = {'unknown' if value is None else format(value, '.4g')}"
-        for name, value in {"lambda": result.lam, **found}.items()
-        if given[name] is None
-    ]
-    places = {
-        key: [k for f in result.findings if f.kind == kind for k in range(f.start, f.stop)]
-        for key, kind in (("glitches", "glitch"), ("dropouts", "dropout"))
-    }
-    remarks = [*recording.notices, *([f"estimated {', '.join(estimates)}"] if estimates else [])]
-    destination.deliver(result, first, as_json, found | places, remarks)
+    destination = Destination(output, plot, as_json)
+    with open_signal(source, column, rate, output.parent) as recording:
+        job = unfolding(
+            recording.rows,
+            lam=lam,
+            centre=centre,
+            rate=recording.rate or 1.0,
+            bandwidth=bandwidth,
+            noise=noise,
+            first=first,
+            **stages,
+        )
+        used = {
+            "centre": job.centre,
+            "noise": job.context.noise,
+            "bandwidth": job.context.bandwidth,
+        }
+        given = {"lambda": lam, "centre": centre, "noise": noise, "bandwidth": bandwidth}
+        estimates = ", ".join(
+            f"{name} = {'unknown' if value is None else format(value, '.4g')}"
+            for name, value in {"lambda": job.context.lam, **used}.items()
+            if given[name] is None
+        )
+        remarks = [*recording.notices, *([f"estimated {estimates}"] if estimates else [])]
+        destination.deliver(job, jobs, remarks, lambda findings: used | _faults(list(findings)))
+
+
+def _faults(findings: list["Finding"]) -> dict[str, list[int]]:
+    def places(kind: str) -> list[int]:
+        # On a record with a great many, neighbours were joined into one long range.
+        ranges = (range(f.start, f.stop) for f in findings if f.kind == kind)
+        return [k for each in ranges for k in (each if len(each) < 8 else (each[0], each[-1]))]
+
+    return {"glitches": places("glitch"), "dropouts": places("dropout")}

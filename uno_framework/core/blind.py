@@ -7,14 +7,15 @@ import numpy as np
 from uno_framework.core.checks import checked_context
 from uno_framework.core.contracts import Named
 from uno_framework.core.errors import UnoError
+from uno_framework.core.rows import Rows
 from uno_framework.core.types import Context, Finding, Floats
 
-STRETCH = 2**15
-MOST_STRETCHES = 16
+STRETCH = 2**13
+MOST_STRETCHES = 24
 NEVER_FOLDS = "the signal never folds, so λ is only known to be at least the value given"
 
 
-def busiest_stretch(y: Any) -> Floats:
+def busiest_stretch(y: Rows) -> Floats:
     """Of a few stretches spread over all channels, the one that moves most."""
     starts = np.unique(
         np.linspace(0, max(len(y) - STRETCH, 0), min(len(y) // STRETCH + 1, MOST_STRETCHES)).astype(

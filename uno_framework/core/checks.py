@@ -94,8 +94,8 @@ def real_array(name: str, values: ArrayLike) -> Floats:
     if array.size == 0:
         raise UnoError(f"{name} is empty")
     array = array.astype(np.float64, copy=False)
-    bad = ~(np.abs(array) <= LARGEST)
-    if bad.any():
+    if not (array.max() <= LARGEST and array.min() >= -LARGEST):
+        bad = ~(np.abs(array) <= LARGEST)
         place = ", ".join(str(index) for index in np.argwhere(np.atleast_1d(bad))[0])
         value = array[bad].flat[0]
         what = "NaN" if np.isnan(value) else "infinity" if np.isinf(value) else f"{value:g}"

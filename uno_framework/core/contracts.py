@@ -82,7 +82,7 @@ def checked_counts(
     stage: Named[Any], returned: object, length: int
 ) -> tuple[Floats, tuple[Finding, ...]]:
     counts, findings = checked_outcome(stage, returned, length)
-    if (counts != np.round(counts)).any():
+    if not np.array_equal(counts, np.rint(counts)):
         raise UnoError(f"{stage} returned fractional fold counts; round them to whole numbers")
     return counts, findings
 

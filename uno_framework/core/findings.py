@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from uno_framework.core.blocks import Span
 from uno_framework.core.types import Finding
 
+MOST_FINDINGS = 20_000
+
 
 def findings_where(
     mask: ArrayLike, reason: str, *, unreliable: bool = True, kind: str = "folds", gap: int = 32
@@ -54,20 +56,29 @@ def decimated(findings: Iterable[Finding], factor: int, length: int) -> list[Fin
     ]
 
 
-def merged(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+def merged(findings: Iterable[Finding], gap: int = 0) -> tuple[Finding, ...]:
     """Join findings that touch and have the same reason; sort by channel and start."""
     joined: list[Finding] = []
     for new in sorted(findings, key=lambda f: (f.channel, f.reason, f.unreliable, f.start)):
         last = joined[-1] if joined else None
         if (
             last
-            and new.start <= last.stop
+            and new.start <= last.stop + gap
             and replace(new, start=last.start, stop=last.stop) == last
         ):
             joined[-1] = replace(last, stop=max(last.stop, new.stop))
         else:
             joined.append(new)
     return tuple(sorted(joined, key=lambda f: (f.channel, f.start, f.reason)))
+
+
+def bounded(findings: list[Finding]) -> list[Finding]:
+    """At most some thousands of findings: past that, the nearest of a reason are joined."""
+    gap = 0
+    while len(findings) > (MOST_FINDINGS // 2 if gap else MOST_FINDINGS) and gap < 2**40:
+        gap = 4 * gap + 1
+        findings = list(merged(findings, gap))
+    return findings
 
 
 def summary(findings: Iterable[Finding], *, name_channels: bool, most: int = 4) -> list[str]:

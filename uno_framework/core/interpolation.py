@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from uno_framework.core.rows import Rows
 from uno_framework.core.types import Floats
 
 REACH = 48  # source samples on each side
@@ -14,7 +15,7 @@ PREDICTOR_ORDER = 32
 PREDICTOR_SAMPLES = 1024
 
 
-def interpolate(x: Floats, factor: int, start: int, stop: int) -> Floats:
+def interpolate(x: Rows, factor: int, start: int, stop: int) -> Floats:
     """Samples `start` to `stop - 1` of `x` at `factor` times its rate, with its ends mirrored.
 
     Every `factor`-th one is a sample of `x`, unchanged.
@@ -22,7 +23,8 @@ def interpolate(x: Floats, factor: int, start: int, stop: int) -> Floats:
     if factor == 1:
         return np.array(x[start:stop])
     first, last = start // factor, (stop - 1) // factor
-    source = x[_mirrored(np.arange(first - REACH + 1, last + REACH + 1), len(x))]
+    index = _mirrored(np.arange(first - REACH + 1, last + REACH + 1), len(x))
+    source = x[index.min() : index.max() + 1][index - index.min()]
     return _between(source, factor)[start - first * factor : stop - first * factor]
 
 
@@ -35,13 +37,13 @@ def at_ticks(padded: Floats, ticks: int) -> Floats:
     return _between(padded, ticks)[first : first + samples * ticks].reshape(samples, ticks)
 
 
-def continued(x: Floats, start: int, stop: int) -> Floats:
+def continued(x: Rows, start: int, stop: int) -> Floats:
     """Samples `start` to `stop - 1` of `x`, predicted where they lie beyond its ends.
 
     A mirror image would put a kink, which no band holds, at the ends of an oversampled signal.
     """
     before = _predicted(x[:PREDICTOR_SAMPLES][::-1], max(-start, 0))[::-1]
-    after = _predicted(x[-PREDICTOR_SAMPLES:], max(stop - len(x), 0))
+    after = _predicted(x[max(len(x) - PREDICTOR_SAMPLES, 0) :], max(stop - len(x), 0))
     return np.concatenate((before, x[max(start, 0) : stop], after))
 
 

@@ -12,9 +12,3 @@ def fold(x: ArrayLike, lam: float) -> Floats:
     folded = values - 2 * lam * np.floor(values / (2 * lam) + 0.5)
     # Rounding can leave a value just outside the half-open range.
     return np.asarray(np.clip(folded, -lam, np.nextafter(lam, 0)))
-
-
-def lost_offset(samples: Floats, lam: float, first: float | None = None) -> float:
-    """The multiple of 2λ that brings the mean nearest zero, or the first sample nearest `first`."""
-    gap = -samples.mean() if first is None else first - samples[0]
-    return float(2 * lam * np.round(gap / (2 * lam)))

@@ -3,14 +3,13 @@
 With the stages `rka`, `differences` and `none`, this is the paper's Algorithm 2.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uno_framework.core.audit import audit_folds
-from uno_framework.core.blocks import Span, overlap_for, size_for, spans
-from uno_framework.core.capture import Capture
+from uno_framework.core.blocks import Span
 from uno_framework.core.contracts import (
     Named,
     check_chain,
@@ -19,11 +18,10 @@ from uno_framework.core.contracts import (
     checked_outcome,
     checked_values,
 )
-from uno_framework.core.findings import decimated, findings_where, merged, placed
+from uno_framework.core.findings import findings_where
 from uno_framework.core.interfaces import Refiner, Solver, Unfolder
 from uno_framework.core.interpolation import RIPPLE
-from uno_framework.core.modulo import lost_offset
-from uno_framework.core.types import Context, Estimate, Finding, Floats, Result
+from uno_framework.core.types import Block, Context, Estimate, Finding, Floats
 
 LEAST_OVERSAMPLING = 1.25
 
@@ -47,7 +45,34 @@ class Recovery:
     unfolder: Named[Unfolder]
     refiner: Named[Refiner]
 
-    def run(self, estimate: Estimate, span: Span) -> Piece:
+    def from_block(
+        self, solver: Named[Solver], block: Block, span: Span, *, keeps_to_band: bool = False
+    ) -> Piece:
+        """`keeps_to_band` is for what we interpolated: only wrong folds can leave its band."""
+        estimate = checked_estimate(solver, solver.stage.solve(block), len(block))
+        piece = self._run(estimate, span)
+        if (
+            estimate.folded
+            and keeps_to_band
+            and piece.findings
+            and not _shows_ripple(estimate, piece)
+        ):
+            doubts = (
+                replace(f, unreliable=True) if f.kind == "band" else f for f in piece.findings
+            )
+            return replace(piece, findings=tuple(doubts))
+        return piece
+
+    def from_samples(self, y: Floats, context: Context, channel: int, span: Span) -> Piece:
+        estimate = Estimate(
+            context=replace(context, channel=channel, start=span.start),
+            values=np.array(y),
+            folded=True,
+            variance=None if context.noise is None else np.full(len(y), context.noise**2),
+        )
+        return self._run(estimate, span)
+
+    def _run(self, estimate: Estimate, span: Span) -> Piece:
         unfolded = self._unfold(estimate) if estimate.folded else estimate
         returned = self.refiner.stage.refine(unfolded)
         refined, findings = checked_outcome(self.refiner, returned, len(estimate.values))
@@ -66,10 +91,15 @@ class Recovery:
         assert estimate.context.lam is not None
         returned = self.unfolder.stage.unfold(estimate)
         counts, findings = checked_counts(self.unfolder, returned, len(estimate.values))
-        shift = 2 * estimate.context.lam * (counts - np.round(counts.mean()))
+        shift = 2 * estimate.context.lam * (counts - counts[0])
         if (repairs := getattr(returned, "repairs", None)) is not None:
             estimate = _repaired(estimate, checked_values(self.unfolder, repairs, counts.shape))
-        if "verdict" not in self.unfolder.gives:
+        if getattr(self.unfolder.stage, "passes_through", False):
+            wraps = (
+                np.abs(np.diff(estimate.values, prepend=estimate.values[0])) > estimate.context.lam
+            )
+            findings += findings_where(wraps, "the signal folds here, and was left folded")
+        elif "verdict" not in self.unfolder.gives:
             findings += audit_folds(estimate.values + shift, estimate.context)
         if (estimate.context.oversampling or np.inf) < LEAST_OVERSAMPLING:
             reason = "the signal is hardly oversampled, so nothing can vouch for the folds"
@@ -100,125 +130,8 @@ def check_stages(gives: Iterable[str], context: Context, *stages: Named[object])
     check_chain({*gives, *(["bandwidth"] if context.bandwidth else [])}, stages)
 
 
-def decode_capture(
-    capture: Capture, solver: Named[Solver], recovery: Recovery, first: float | None = None
-) -> Result:
-    stages = (solver, recovery.unfolder, recovery.refiner)
-    check_stages(capture._origin.gives, capture._context, *stages)
-
-    def recover(channel: int, span: Span) -> Piece:
-        block = capture._block(channel, span.start, span.stop)
-        estimate = checked_estimate(solver, solver.stage.solve(block), len(block))
-        piece = recovery.run(estimate, span)
-        if estimate.folded and capture._oversample > 1 and not _shows_ripple(estimate, piece):
-            # Our own interpolator keeps to the band, so only wrong folds can leave it.
-            doubts = (
-                replace(f, unreliable=True) if f.kind == "band" else f for f in piece.findings
-            )
-            return replace(piece, findings=tuple(doubts))
-        return piece
-
-    overlap = overlap_for((named.stage for named in stages), capture._context)
-    output = Output(
-        capture._context, capture._source_samples, capture.channels, capture._oversample
-    )
-    row = sum(8 * a[0, 0].nbytes for a in capture._arrays.values() if a.dtype.kind != "f")
-    cuts = spans(capture.samples, overlap, size_for(row))
-    return output.assemble(recover, cuts, first, capture.findings)
-
-
 def _shows_ripple(estimate: Estimate, piece: Piece) -> bool:
     """Whether the converter is so fine that it sees the interpolator's own images."""
     if estimate.variance is None:
         return False
     return bool(estimate.variance.mean() < RIPPLE**2 * piece.unfolded.var())
-
-
-def unfold_samples(
-    y: Floats, context: Context, recovery: Recovery, first: float | None, known: Iterable[Finding]
-) -> Result:
-    """Unfold multi-bit modulo samples, given as samples × channels."""
-    stages = (recovery.unfolder, recovery.refiner)
-    check_stages({"folded"}, context, *stages)
-
-    def recover(channel: int, span: Span) -> Piece:
-        values = np.array(y[span.start : span.stop, channel])
-        estimate = Estimate(
-            context=replace(context, channel=channel, start=span.start),
-            values=values,
-            folded=True,
-            variance=None if context.noise is None else np.full(len(values), context.noise**2),
-        )
-        return recovery.run(estimate, span)
-
-    overlap = overlap_for((named.stage for named in stages), context)
-    return Output(context, *y.shape).assemble(recover, spans(len(y), overlap), first, known)
-
-
-@dataclass(frozen=True)
-class Output:
-    """The record to be returned: every `step`-th sample, `length` of them."""
-
-    context: Context
-    length: int
-    channels: int
-    step: int = 1
-
-    def assemble(
-        self,
-        recover: Callable[[int, Span], Piece],
-        cuts: list[Span],
-        first: float | None,
-        known: Iterable[Finding] = (),
-    ) -> Result:
-        lam, findings = self.context.lam, list(known)
-        variances = []
-        samples, folded = np.empty((2, self.length, self.channels))
-        for channel in range(self.channels):
-            for piece in stitched((recover(channel, span) for span in cuts), lam):
-                span = piece.span
-                rows = np.arange(-(-span.keep_from // self.step), -(-span.keep_to // self.step))
-                rows = rows[rows < self.length]
-                samples[rows, channel] = piece.refined[rows * self.step - span.start]
-                folded[rows, channel] = piece.folded[rows * self.step - span.start]
-                findings += placed(piece.findings, span, channel)
-                variances += [] if piece.variance is None else [piece.variance]
-            if lam is not None:
-                samples[:, channel] += lost_offset(samples[:, channel], lam, first)
-        return Result(
-            samples=samples[:, 0] if self.channels == 1 else samples,
-            folded=folded[:, 0] if self.channels == 1 else folded,
-            rate=self.context.rate / self.step,
-            lam=lam,
-            bandwidth=self.context.bandwidth,
-            rms_error=float(np.sqrt(np.mean(variances))) if variances else None,
-            findings=merged(decimated(findings, self.step, self.length)),
-        )
-
-
-def stitched(pieces: Iterable[Piece], lam: float | None) -> Iterator[Piece]:
-    """Carry the fold count from each block into the next."""
-    previous = None
-    for piece in pieces:
-        previous = piece if previous is None or lam is None else _aligned(piece, previous, lam)
-        yield previous
-
-
-def _aligned(piece: Piece, previous: Piece, lam: float) -> Piece:
-    # Near its own ends a block is least sure, so only the overlap's middle half votes.
-    seam = piece.span.keep_from
-    reach = (seam - piece.span.start) // 2
-    shared = np.arange(seam - reach, seam + reach)
-    gap = (
-        previous.unfolded[shared - previous.span.start] - piece.unfolded[shared - piece.span.start]
-    )
-    folds = np.round(gap / (2 * lam))
-    agreed = np.sort(folds)[len(folds) // 2]
-    disputed = np.zeros(len(piece.unfolded), dtype=bool)
-    disputed[piece.span.kept.start :][:reach] = (folds != agreed).any()
-    return replace(
-        piece,
-        unfolded=piece.unfolded + 2 * lam * agreed,
-        refined=piece.refined + 2 * lam * agreed,
-        findings=piece.findings + findings_where(disputed, "two blocks disagree on the folds"),
-    )

@@ -1,8 +1,10 @@
 """From a recording to a capture: interpolate, then run the sampler block by block."""
 
+import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,14 @@ from numpy.typing import NDArray
 
 from uno_framework.core.blocks import Span, size_for, spans
 from uno_framework.core.capture import Capture, Origin
-from uno_framework.core.checks import MOST_FOLDS, whole
+from uno_framework.core.checks import LARGEST, MOST_FOLDS, whole
 from uno_framework.core.contracts import Named
 from uno_framework.core.errors import UnoError
-from uno_framework.core.findings import merged, placed
+from uno_framework.core.findings import bounded, merged, placed
 from uno_framework.core.interfaces import Sampler
 from uno_framework.core.interpolation import REACH, at_ticks, continued, interpolate
+from uno_framework.core.parallel import Crew
+from uno_framework.core.rows import Channel, Rows, peak_of
 from uno_framework.core.types import Block, Context, Finding, Floats
 
 # A shorter recording is sampled on into its mirror image: a few samples alone
@@ -27,9 +31,9 @@ STAGE_KINDS = ("solver", "unfolder", "refiner")
 
 @dataclass(frozen=True)
 class Analogue:
-    """A recording (samples × channels) as the converter sees it, at `oversample` times its rate."""
+    """A recording as the converter sees it, at `oversample` times its rate."""
 
-    source: Floats
+    source: Rows
     oversample: int
 
     def __len__(self) -> int:
@@ -37,62 +41,107 @@ class Analogue:
             return len(self.source)
         return max(len(self.source), SHORTEST_SOURCE) * self.oversample
 
-    def blocks(self, channel: int, ticks: int) -> Iterator[tuple[Span, Floats]]:
-        source = self.source[:, channel]
-        for span in spans(len(self), overlap=0, size=size_for(ticks)):
-            wider = span.start - REACH, span.stop + REACH
-            if ticks == 1:
-                yield span, interpolate(source, self.oversample, span.start, span.stop)
-            elif self.oversample == 1:
-                yield span, at_ticks(continued(source, *wider), ticks)
-            else:
-                yield span, at_ticks(interpolate(source, self.oversample, *wider), ticks)
-
-    def peak(self, ticks: int) -> float:
-        channels = range(self.source.shape[1])
-        return max(float(np.abs(x).max()) for c in channels for _, x in self.blocks(c, ticks))
+    def block(self, channel: int, span: Span, ticks: int) -> Floats:
+        source, wider = Channel(self.source, channel), (span.start - REACH, span.stop + REACH)
+        if ticks == 1:
+            return interpolate(source, self.oversample, span.start, span.stop)
+        if self.oversample == 1:
+            return at_ticks(continued(source, *wider), ticks)
+        return at_ticks(interpolate(source, self.oversample, *wider), ticks)
 
 
-def sample_record(signal: Analogue, sampler: Named[Sampler], context: Context) -> Capture:
-    """Run `sampler` over every channel. `context` describes the converter, not the source."""
-    ticks = whole(f"the ticks of {sampler}", getattr(sampler.stage, "ticks", 1), 1, MOST_TICKS)
-    peak = signal.peak(ticks)
-    if context.lam is not None and peak > MOST_FOLDS * context.lam:
-        raise UnoError(
-            f"lambda {context.lam:g} is lost in the rounding of a signal that reaches {peak:g}; "
-            "choose a larger lambda"
+class Store:
+    """Keeps a sampler's arrays, as samples × channels × …, in memory."""
+
+    def __init__(self) -> None:
+        self.arrays: dict[str, Any] = {}
+
+    def add(self, name: str, rows: NDArray[Any], start: int, length: int) -> None:
+        if start == 0:
+            self.arrays[name] = np.empty((length, *rows.shape[1:]), rows.dtype)
+        self.arrays[name][start : start + len(rows)] = rows
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A signal and the converter for it. `context` describes the converter, not the source."""
+
+    signal: Analogue
+    sampler: Named[Sampler]
+    context: Context
+
+    def run(self, store: Store, crew: Crew) -> Capture:
+        ticks = getattr(self.sampler.stage, "ticks", 1)
+        ticks = whole(f"the ticks of {self.sampler}", ticks, 1, MOST_TICKS)
+        length, channels = len(self.signal), self.signal.source.shape[1]
+        cuts = spans(length, overlap=0, size=size_for(max(ticks, _bits_of(self.sampler))))
+        work = [(channel, span) for span in cuts for channel in range(channels)]
+        context = replace(self.context, peak=self._peak(work, ticks, crew))
+        findings: list[Finding] = []
+        firsts: list[Block] = []
+        with contextlib.closing(self._blocks(work, ticks, context, crew)) as blocks:
+            for span in cuts:
+                row = list(islice(blocks, channels))
+                firsts = firsts or row
+                for channel, block in enumerate(row):
+                    check_alike(self.sampler, block, firsts[0])
+                    findings = bounded(findings + placed(block.findings, span, channel))
+                for name in firsts[0].arrays:
+                    store.add(name, np.stack([b.arrays[name] for b in row], 1), span.start, length)
+                crew.report(span.stop, length)
+        return Capture(
+            _origin=origin_of(self.sampler),
+            _context=self.context,
+            _settings=json.loads(json.dumps(dict(firsts[0].settings))),
+            _arrays=store.arrays,
+            _constants={n: np.stack([b.constants[n] for b in firsts]) for n in firsts[0].constants},
+            _source_samples=len(self.signal.source),
+            _oversample=self.signal.oversample,
+            _findings=merged(findings),
         )
-    channels = signal.source.shape[1]
-    arrays: dict[str, NDArray[Any]] = {}
-    constants: dict[str, list[NDArray[Any]]] = {}
-    findings: list[Finding] = []
-    first: Block | None = None
-    for channel in range(channels):
-        state = None
-        for span, x in signal.blocks(channel, ticks):
-            here = replace(context, channel=channel, start=span.start, peak=peak)
-            returned = sampler.stage.sample(x, here, state)
-            block, state = checked_block(sampler, returned, here, len(x), like=first)
-            first = block if first is None else first
-            for name, array in block.arrays.items():
-                if name not in arrays:
-                    arrays[name] = np.empty((len(signal), channels, *array.shape[1:]), array.dtype)
-                arrays[name][span.start : span.stop, channel] = array
-            if span.start == 0:
-                for name, array in block.constants.items():
-                    constants.setdefault(name, []).append(array)
-            findings += placed(block.findings, span, channel)
-    assert first is not None
-    return Capture(
-        _origin=origin_of(sampler),
-        _context=context,
-        _settings=json.loads(json.dumps(dict(first.settings))),
-        _arrays=arrays,
-        _constants={name: np.stack(parts) for name, parts in constants.items()},
-        _source_samples=len(signal.source),
-        _oversample=signal.oversample,
-        _findings=merged(findings),
-    )
+
+    def _peak(self, work: list[tuple[int, Span]], ticks: int, crew: Crew) -> float:
+        if ticks == self.signal.oversample == 1:
+            peak = peak_of(self.signal.source)
+        else:
+            with crew.mapping(
+                lambda item: np.abs(self.signal.block(*item, ticks)).max(), work
+            ) as peaks:
+                peak = float(max(peaks))
+        lam = self.context.lam
+        if peak > (LARGEST if lam is None else MOST_FOLDS * lam):
+            cure = "rescale the signal" if lam is None else "choose a larger lambda"
+            raise UnoError(f"a signal that reaches {peak:g} would be lost in rounding; {cure}")
+        return peak
+
+    def _blocks(
+        self, work: list[tuple[int, Span]], ticks: int, context: Context, crew: Crew
+    ) -> Generator[Block, None, None]:
+        states: dict[int, Any] = {}
+
+        def analogue(item: tuple[int, Span]) -> Floats:
+            return self.signal.block(*item, ticks)
+
+        def sample(item: tuple[int, Span], x: Floats) -> Block:
+            here = replace(context, channel=item[0], start=item[1].start)
+            returned = self.sampler.stage.sample(x, here, states.get(item[0]))
+            block, states[item[0]] = checked_block(self.sampler, returned, here, len(x))
+            return block
+
+        channels = self.signal.source.shape[1]
+        yield from (sample(item, analogue(item)) for item in work[:channels])
+        rest = work[channels:]
+        if all(state is None for state in states.values()):  # then the order does not matter
+            with crew.mapping(lambda item: sample(item, analogue(item)), rest) as blocks:
+                yield from blocks
+        else:
+            with crew.mapping(analogue, rest) as signals:
+                yield from map(sample, rest, signals)
+
+
+def _bits_of(sampler: Named[Sampler]) -> int:
+    bits = getattr(sampler.stage, "bits", 1)
+    return bits if isinstance(bits, int) else 1
 
 
 def origin_of(sampler: Named[Sampler]) -> Origin:
@@ -106,7 +155,7 @@ def origin_of(sampler: Named[Sampler]) -> Origin:
 
 
 def checked_block(
-    sampler: Named[Sampler], returned: object, context: Context, length: int, like: Block | None
+    sampler: Named[Sampler], returned: object, context: Context, length: int
 ) -> tuple[Block, Any]:
     if not (isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[0], Block)):
         raise UnoError(f"{sampler} must return a pair: a Block and its state, which may be None")
@@ -124,9 +173,12 @@ def checked_block(
         json.dumps(dict(block.settings), allow_nan=False)
     except (TypeError, ValueError) as error:
         raise UnoError(f"{sampler} returned settings that JSON cannot hold: {error}") from error
-    if like is not None and (block.settings != like.settings or _layout(block) != _layout(like)):
-        raise UnoError(f"{sampler} must keep its settings and array types the same in every block")
     return block, returned[1]
+
+
+def check_alike(sampler: Named[Sampler], block: Block, first: Block) -> None:
+    if block.settings != first.settings or _layout(block) != _layout(first):
+        raise UnoError(f"{sampler} must keep its settings and array types the same in every block")
 
 
 def _layout(block: Block) -> dict[str, object]:

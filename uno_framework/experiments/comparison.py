@@ -11,6 +11,7 @@ from typing import Any
 import cloudpickle
 
 from uno_framework.core.errors import UnoError
+from uno_framework.core.parallel import Progress
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.document import read_document
 from uno_framework.experiments.config.study import Study, read_study
@@ -19,7 +20,6 @@ from uno_framework.experiments.run.folder import check_folder, opened
 from uno_framework.experiments.run.tables import Scored, scored_cases, trial_rows
 from uno_framework.experiments.run.trial import Record, run_trial
 
-Progress = Callable[[int, int], object]
 MOST_TRACES = 6  # for each system
 
 

@@ -10,6 +10,7 @@ from uno_framework.core.metrics import decibels, residual, score
 from uno_framework.core.types import Floats, Result
 from uno_framework.experiments.signals import PAPER_OVERSAMPLING, paper_signal
 from uno_framework.io.recording import Recording
+from uno_framework.stages.jobs import PEAK_OVER_LAMBDA
 
 BITS = 400
 # Algorithm 1 needs Theorem 1's rate, 2πe ≈ 17.1 times the Nyquist rate.
@@ -35,7 +36,7 @@ class Case:
 
     @property
     def lam(self) -> float:
-        return float(np.abs(self.x).max()) / api.PEAK_OVER_LAMBDA or 1.0
+        return float(np.abs(self.x).max()) / PEAK_OVER_LAMBDA or 1.0
 
     @property
     def title(self) -> str:

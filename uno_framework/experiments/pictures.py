@@ -1,13 +1,15 @@
 """Pictures of one recovered signal."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from uno_framework.core.types import Floats, Result
+from uno_framework.core.rows import Channel, Rows
+from uno_framework.core.types import Finding, Floats
 
 if TYPE_CHECKING:
     from uno_framework.experiments.demo import Case, Run
@@ -28,48 +30,58 @@ MOST_CHANNELS = 4
 MOST_SHADES = 200
 
 
+def envelope(values: Rows) -> tuple[Floats, Floats]:
+    """Sample numbers and values that draw like the whole record, with no peak lost."""
+    if len(values) <= 2 * MOST_POINTS:
+        return np.arange(len(values), dtype=np.float64), values[:]
+    edges = np.linspace(0, len(values), MOST_POINTS + 1).astype(int)
+    stretches = (values[start:stop] for start, stop in pairwise(edges))
+    extremes = np.array([(each.min(), each.max()) for each in stretches])
+    return np.repeat(edges[:-1], 2).astype(np.float64), extremes.ravel()
+
+
 def draw(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
-    """A line; a long one is thinned to its envelope, so that no peak is lost."""
-    if len(values) > 2 * MOST_POINTS:
-        starts = np.linspace(0, len(values), MOST_POINTS, endpoint=False).astype(int)
-        envelope = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-        time, values = np.repeat(time[starts], 2), np.column_stack(envelope).ravel()
     axes.plot(time, values, **{"linewidth": 0.9, "marker": "." if len(time) < 40 else "", **style})
     axes.margins(x=0)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def result_figure(result: Result) -> Figure:
+def result_figure(
+    recovered: Rows, folded: Rows, rate: float, lam: float | None, findings: Sequence[Finding]
+) -> Figure:
     """For each channel, the whole record and a close-up of its peak."""
-    length = len(result.samples)
-    recovered, folded = result.samples.reshape(length, -1), result.folded.reshape(length, -1)
-    time, shown = np.arange(length) / result.rate, min(recovered.shape[1], MOST_CHANNELS)
+    (length, channels), doubts = recovered.shape, [f for f in findings if f.unreliable]
+    shown = min(channels, MOST_CHANNELS)
     figure = Figure(figsize=(10, 0.8 + 3.8 * shown), layout="constrained")
     grid = figure.subplots(2 * shown, 2, width_ratios=(2, 1), squeeze=False)
-    seen = "before refining" if result.lam is None else f"folded, λ = {result.lam:.3g}"
+    seen = "before refining" if lam is None else f"folded, λ = {lam:.3g}"
     for channel in range(shown):
-        peak = int(np.abs(recovered[:, channel]).argmax())
-        near = slice(max(peak - CLOSE_UP // 2, 0), peak + CLOSE_UP // 2)
-        name = f"channel {channel}: " if recovered.shape[1] > 1 else ""
-        for row, (label, values, colour) in enumerate(
+        places, outline = envelope(Channel(recovered, channel))
+        start = int(places[np.abs(outline).argmax()])
+        peak = start + int(
+            np.abs(recovered[start : start + length // MOST_POINTS + 1][:, channel]).argmax()
+        )
+        near = np.arange(max(peak - CLOSE_UP // 2, 0), min(peak + CLOSE_UP // 2, length))
+        name = f"channel {channel}: " if channels > 1 else ""
+        for row, (label, rows, colour) in enumerate(
             ((seen, folded, ORANGE), ("recovered", recovered, BLUE))
         ):
             whole, close = grid[2 * channel + row]
-            draw(whole, time, values[:, channel], color=colour)
-            draw(close, time[near], values[near, channel], color=colour)
+            places, outline = envelope(Channel(rows, channel))
+            draw(whole, places / rate, outline, color=colour)
+            draw(close, near / rate, rows[near[0] : near[-1] + 1][:, channel], color=colour)
             whole.set_title(name + label, loc="left")
             close.set_title("around the peak", loc="left")
             close.locator_params(axis="x", nbins=4)
-        doubts = [f for f in result.findings if f.unreliable and f.channel == channel]
-        for finding in doubts[:MOST_SHADES]:
-            span = finding.start / result.rate, finding.stop / result.rate
+        for finding in [f for f in doubts if f.channel == channel][:MOST_SHADES]:
+            span = finding.start / rate, finding.stop / rate
             grid[2 * channel + 1, 0].axvspan(*span, color=RED, alpha=0.25, linewidth=0.5)
     for axes in grid[-1]:
         axes.set_xlabel("time, s")
-    title = "Reliable" if result.reliable else "NOT RELIABLE: the shaded ranges are in doubt"
-    if shown < recovered.shape[1]:
-        title += f" (the first {shown} of {recovered.shape[1]} channels)"
-    figure.suptitle(title, color="black" if result.reliable else RED)
+    title = "NOT RELIABLE: the shaded ranges are in doubt" if doubts else "Reliable"
+    if shown < channels:
+        title += f" (the first {shown} of {channels} channels)"
+    figure.suptitle(title, color=RED if doubts else "black")
     return figure
 
 

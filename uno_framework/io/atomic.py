@@ -3,6 +3,8 @@
 import io
 import os
 import secrets
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -75,6 +77,26 @@ def deferring_errors(path: Path) -> Iterator[DeferringFile]:
             yield file
         finally:
             file.check()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back, since a C library that is calling our file would crash on it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    signals = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    handlers = {
+        each: signal.signal(each, lambda number, _: caught.append(number)) for each in signals
+    }
+    try:
+        yield
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def cannot_write(path: Path, error: OSError) -> UnoError:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,14 @@ from pydantic import ValidationError
 
 from uno_framework.core.capture import Capture
 from uno_framework.core.errors import UnoError
-from uno_framework.io.atomic import check_writable, deferring_errors, replacing
+from uno_framework.core.sampling import Store
+from uno_framework.io.atomic import (
+    DeferringFile,
+    check_writable,
+    deferring_errors,
+    replacing,
+    uninterrupted,
+)
 from uno_framework.io.capture_header import Header, describe
 
 FORMAT = "uno-capture"
@@ -34,44 +43,101 @@ def check_capture_output(path: Path) -> None:
     check_writable(path)
 
 
+class FileStore(Store):
+    """Writes a sampler's arrays as they come."""
+
+    def __init__(self, group: h5py.Group, stream: DeferringFile) -> None:
+        super().__init__()
+        self._group, self._stream = group, stream
+        self._hashes: dict[str, Any] = {}
+
+    def add(self, name: str, rows: NDArray[Any], start: int, length: int) -> None:
+        with uninterrupted():
+            if start == 0:
+                pieces = -(-rows[0].nbytes * length // CHUNK_BYTES)
+                self._hashes[name] = hashlib.sha256()
+                self.arrays[name] = self._group.create_dataset(
+                    name,
+                    (length, *rows.shape[1:]),
+                    rows.dtype,
+                    chunks=(-(-length // pieces), *rows.shape[1:]),
+                    fletcher32=True,
+                )
+            self.arrays[name][start : start + len(rows)] = rows
+        self._hashes[name].update(_bytes_of(rows))
+        self._stream.check()
+
+    def copy(self, arrays: Mapping[str, Any]) -> None:
+        for name, array in arrays.items():
+            self.add(name, array[...], 0, len(array))
+
+    @property
+    def checksums(self) -> dict[str, str]:
+        return {name: each.hexdigest() for name, each in self._hashes.items()}
+
+
 def write_capture(capture: Capture, path: Path) -> None:
+    def fill(store: FileStore) -> Capture:
+        store.copy(capture._arrays)
+        return capture
+
+    create_capture(path, fill)
+
+
+def create_capture(path: Path, fill: Callable[[FileStore], Capture]) -> dict[str, Any]:
+    """Write the capture that `fill` puts in the store, whole or not at all; return its header."""
     check_capture_output(path)
-    with (
-        replacing(path) as scratch,
-        deferring_errors(scratch) as stream,
-        h5py.File(stream, "w", libver=LAYOUT) as file,
-    ):
-        arrays = _write_group(file.create_group("arrays"), capture._arrays)
-        constants = _write_group(file.create_group("constants"), capture._constants)
-        header = json.dumps(describe(capture, arrays, constants)).encode("ascii")
-        file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = np.int32(VERSION)
-        file.attrs["header"] = np.bytes_(header)
-        file.attrs["checksum"] = np.bytes_(hashlib.sha256(header).hexdigest())
+    with replacing(path) as scratch, deferring_errors(scratch) as stream:
+        with uninterrupted():
+            file = h5py.File(stream, "w", libver=LAYOUT)
+            arrays, constants = (
+                FileStore(file.create_group(g), stream) for g in ("arrays", "constants")
+            )
+        try:
+            capture = fill(arrays)
+            constants.copy(capture._constants)
+            described = describe(capture, arrays.checksums, constants.checksums)
+            header = json.dumps(described).encode("ascii")
+            with uninterrupted():
+                file.attrs["format"] = np.bytes_(FORMAT)
+                file.attrs["format_version"] = np.int32(VERSION)
+                file.attrs["header"] = np.bytes_(header)
+                file.attrs["checksum"] = np.bytes_(hashlib.sha256(header).hexdigest())
+        finally:
+            with uninterrupted():
+                file.close()
+    return described
 
 
-def _write_group(group: h5py.Group, arrays: Mapping[str, NDArray[Any]]) -> dict[str, str]:
-    for name, array in arrays.items():
-        pieces = -(-array.nbytes // CHUNK_BYTES)
-        chunks = (-(-len(array) // pieces), *array.shape[1:])
-        group.create_dataset(name, data=array, chunks=chunks, fletcher32=True)
-    return {name: _checksum(array) for name, array in arrays.items()}
-
-
-def _checksum(array: NDArray[Any]) -> str:
-    little = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
-    return hashlib.sha256(little.data).hexdigest()
+def _bytes_of(array: NDArray[Any]) -> memoryview:
+    return np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<")).data
 
 
 def read_capture(path: Path) -> Capture:
+    with open_capture(path) as capture:
+        return replace(capture, _arrays={name: a[...] for name, a in capture._arrays.items()})
+
+
+@contextmanager
+def open_capture(path: Path) -> Iterator[Capture]:
+    """A verified capture whose arrays stay on disk."""
     _check_is_hdf5(path)
-    try:
-        with h5py.File(path, "r", locking=False) as file:
+    with ExitStack() as stack:
+        with _naming_damage(path):
+            file = stack.enter_context(h5py.File(path, "r", locking=False, rdcc_nbytes=2**20))
             header = _read_header(file)
-            return header.capture(
-                _read_group(file, "arrays", header.arrays),
-                _read_group(file, "constants", header.constants),
+            constants = _verified(file, "constants", header.constants)
+            capture = header.capture(
+                _verified(file, "arrays", header.arrays),
+                {name: dataset[...] for name, dataset in constants.items()},
             )
+        yield capture
+
+
+@contextmanager
+def _naming_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
     except UnoError as error:
         raise UnoError(f"{path}: {error}") from error
     except (_Damaged, OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
@@ -123,13 +189,15 @@ def _read_header(file: h5py.File) -> Header:
         raise _Damaged(f"header field {place!r}: {problem['msg']}") from error
 
 
-def _read_group(file: h5py.File, group: str, checksums: dict[str, str]) -> dict[str, NDArray[Any]]:
-    arrays = {}
-    for name, checksum in checksums.items():
-        arrays[name] = _own_dataset(file, group, name)[...]
-        if _checksum(arrays[name]) != checksum:
+def _verified(file: h5py.File, group: str, checksums: dict[str, str]) -> dict[str, Any]:
+    datasets = {name: _own_dataset(file, group, name) for name in checksums}
+    for name, dataset in datasets.items():
+        found, step = hashlib.sha256(), max(4 * CHUNK_BYTES * len(dataset) // dataset.nbytes, 1)
+        for start in range(0, len(dataset), step):
+            found.update(_bytes_of(dataset[start : start + step]))
+        if found.hexdigest() != checksums[name]:
             raise _Damaged(f"the array {name!r} fails its checksum")
-    return arrays
+    return datasets
 
 
 def _own_dataset(file: h5py.File, group: str, name: str) -> h5py.Dataset:

@@ -56,7 +56,7 @@ class SamplerExercise(Exercise):
         capture = _encoded(named, x, scale)
         if one_block is not None:  # the core hands over a copy, so call it directly too
             context = replace(capture._context, peak=float(np.abs(x).max()))
-            checked_block(named, named.stage.sample(one_block, context, None), context, 64, None)
+            checked_block(named, named.stage.sample(one_block, context, None), context, 64)
         with tempfile.TemporaryDirectory() as folder:
             api.save(capture, Path(folder, "capture.h5"))
             capture = api.load(Path(folder, "capture.h5"))

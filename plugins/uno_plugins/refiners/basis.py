@@ -10,56 +10,78 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from uno_plugins.common import Floats, Integers
-from uno_plugins.jit import compiled
+from uno_plugins.common import Floats
+from uno_plugins.refiners import banded
 
 # A sparser grid needs a kernel whose spectrum droops more within the band,
 # and the normal equations square that droop.
 DROOP_DIGITS = 3.7
 LEAST_DENSITY = 1.05
+NEARLY = 0.985  # the spacing is rounded down this far at most, to a simple fraction
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Row k of the basis holds `rows[k]`, starting at column `columns[k]`.
-
-    The rows run on for `margin` samples beyond each end of the record.
-    """
+    """Rows that repeat, as `banded` describes. They run on for `margin` beyond a record's ends."""
 
     rows: Floats
-    columns: Integers
+    squares: Floats
+    advance: int
     margin: int
-    spacing: float
 
-    def fit(self, values: Floats, weights: Floats, prior: Floats) -> "Fit":
-        """Weighted least squares, with each sample also drawn to zero with the weight `prior`."""
-        all_weights = np.pad(weights, self.margin) + np.pad(prior, self.margin, mode="edge")
-        bands = _normal_matrix(self.rows, self.columns, all_weights)
-        bands[:, 0] += 1e-15 * bands[:, 0] + 1e-13 * prior.min()
-        factor = cholesky_banded(bands.T, lower=True, overwrite_ab=True, check_finite=False)
-        target, x = np.pad(weights * values, self.margin), np.zeros(len(self.rows))
-        for _ in range(2):  # the second pass recovers the digits that the first one lost
-            moments = _analyse(self.rows, self.columns, target - all_weights * x)
-            x += _synthesise(
-                self.rows,
-                self.columns,
-                cho_solve_banded((factor, True), moments, check_finite=False),
-            )
-        return Fit(self, x[self.margin : -self.margin], np.ascontiguousarray(factor.T))
+    @property
+    def spacing(self) -> float:
+        """Samples from one kernel to the next."""
+        return len(self.rows) / self.advance
+
+    def fit(
+        self, pull: Floats, weights: Floats, prior: Floats, start: "Fit | None" = None
+    ) -> "Fit":
+        """Weighted least squares, where `pull` is the weights times the values.
+
+        Each sample is also drawn to zero with the weight `prior`. Only the change from `start`
+        is solved for, which recovers the digits that the normal equations lose.
+        """
+        length, inside = len(pull) + 2 * self.margin, slice(self.margin, -self.margin)
+        all_weights, all_pull = np.empty(length), np.zeros(length)
+        all_weights[: self.margin], all_weights[-self.margin :] = prior[0], prior[-1]
+        np.add(weights, prior, out=all_weights[inside])
+        all_pull[inside] = pull
+        x = np.zeros(length) if start is None else start.extended.copy()
+        factor, step = banded.normal_equations(
+            self.rows, self.squares, self.advance, all_weights, all_pull, x
+        )
+        banded.factor_and_solve(factor, step, self.rows.shape[1])
+        banded.add_synthesis(self.rows, self.advance, step, x)
+        return Fit(self, x, factor)
+
+    def exact_fit(self, values: Floats, weights: Floats, prior: Floats) -> "Fit":
+        return self.fit(
+            weights * values, weights, prior, self.fit(weights * values, weights, prior)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     basis: Basis
-    values: Floats
+    extended: Floats
     factor: Floats
 
-    def variance(self) -> Floats:
-        """The variance of each fitted value, if the weights were inverse variances."""
-        inside = slice(self.basis.margin, -self.basis.margin)
-        return _row_variances(self.basis.rows[inside], self.basis.columns[inside], self.factor)
+    @property
+    def values(self) -> Floats:
+        return self.extended[self.basis.margin : -self.basis.margin]
+
+    def variance(self, stride: int = 1) -> Floats:
+        """The variance of each fitted value, if the weights were inverse variances.
+
+        It changes slowly, so it may be found at every `stride`-th sample and interpolated.
+        """
+        basis, width = self.basis, self.basis.rows.shape[1]
+        inverse = banded.inverse_band(self.factor, width)
+        return banded.row_variances(
+            basis.squares, basis.advance, width, inverse, basis.margin, len(self.values), stride
+        )
 
 
 def density(digits: float) -> float:
@@ -68,88 +90,19 @@ def density(digits: float) -> float:
     return max((1 + 1 / ratio) / 2, LEAST_DENSITY)
 
 
-@lru_cache(maxsize=8)
-def band_basis(samples: int, oversampling: float, digits: float) -> Basis:
-    dense = density(digits)
-    width = math.ceil(digits * math.log(10) / (math.pi * math.sqrt(1 - 1 / dense))) + 1
-    spacing = oversampling / dense
-    margin = math.ceil(width * spacing)
-    position = np.arange(samples + 2 * margin) / spacing
-    columns = np.floor(position).astype(np.int64)
-    offset = ((position - columns)[:, None] + np.arange(width)[::-1]) * (2 / width) - 1
+@lru_cache(maxsize=16)
+def band_basis(oversampling: float, digits: float) -> Basis:
+    widest = oversampling / density(digits)
+    advance = next(n for n in range(1, 80) if math.floor(n * widest) >= NEARLY * n * widest)
+    period = math.floor(advance * widest)
+    dense = oversampling * advance / period
+    width = math.ceil(digits * math.log(10) / (math.pi * math.sqrt(1 - widest / oversampling))) + 1
+    fraction = np.arange(period) * advance % period / period
+    offset = (fraction[:, None] + np.arange(width)[::-1]) * (2 / width) - 1
     beta = 0.98 * math.pi * width * (1 - 1 / (2 * dense))
     rows = np.exp(beta * (np.sqrt(np.maximum(1 - offset**2, 0)) - 1))
-    return Basis(rows, columns, margin, spacing)
-
-
-@compiled
-def _normal_matrix(rows: Floats, columns: Integers, weights: Floats) -> Floats:
-    """Entry [j, d] couples columns j and j + d."""
-    width = rows.shape[1]
-    bands, square = np.zeros((columns[-1] + width, width)), np.zeros((width, width))
-    for k in range(len(rows)):
-        row = rows[k]
-        for i in range(width):
-            scaled = weights[k] * row[i]
-            for j in range(width):
-                square[i, j] += scaled * row[j]
-        if k + 1 == len(rows) or columns[k + 1] != columns[k]:
-            for i in range(width):
-                for j in range(i, width):
-                    bands[columns[k] + i, j - i] += square[i, j]
-            square[:] = 0
-    return bands
-
-
-@compiled
-def _analyse(rows: Floats, columns: Integers, values: Floats) -> Floats:
-    moments = np.zeros(columns[-1] + rows.shape[1])
-    for k in range(len(rows)):
-        part, row = moments[columns[k] :], rows[k]
-        for i in range(len(row)):
-            part[i] += values[k] * row[i]
-    return moments
-
-
-@compiled
-def _synthesise(rows: Floats, columns: Integers, coefficients: Floats) -> Floats:
-    x = np.empty(len(rows))
-    for k in range(len(rows)):
-        part, row, total = coefficients[columns[k] :], rows[k], 0.0
-        for i in range(len(row)):
-            total += part[i] * row[i]
-        x[k] = total
-    return x
-
-
-@compiled
-def _row_variances(rows: Floats, columns: Integers, factor: Floats) -> Floats:
-    """Takahashi's recursion gives the inverse within the band, which is all that a row needs."""
-    size, width = factor.shape
-    variances, k = np.empty(len(rows)), len(rows) - 1
-    window, column = np.zeros((width, width)), np.empty(width)
-    for j in range(size - 1, -1, -1):
-        reach, corner = min(width, size - j), 1 / factor[j, 0]
-        for i in range(1, reach):
-            total = 0.0
-            for d in range(1, reach):
-                total += factor[j, d] * window[i - 1, d - 1]
-            column[i] = -total / factor[j, 0]
-            corner -= factor[j, i] * column[i]
-        for i in range(reach - 1, 0, -1):
-            for d in range(1, reach):
-                window[i, d] = window[i - 1, d - 1]
-            window[i, 0] = column[i]
-        for d in range(1, reach):
-            window[0, d] = column[d]
-        window[0, 0] = corner / factor[j, 0]
-        while k >= 0 and columns[k] == j:
-            row, total = rows[k], 0.0
-            for i in range(width):
-                inner = 0.0
-                for d in range(width):
-                    inner += window[i, d] * row[d]
-                total += row[i] * inner
-            variances[k] = total
-            k -= 1
-    return variances
+    shifted = np.lib.stride_tricks.sliding_window_view(
+        np.pad(rows, ((0, 0), (0, width - 1))), width, 1
+    )
+    squares = (rows[:, :, None] * shifted).reshape(period, -1)
+    return Basis(rows, squares, advance, math.ceil(width * period / advance))

@@ -22,9 +22,9 @@ class Lowpass:
         assert oversampling is not None
         if oversampling <= density(DIGITS):
             return Outcome(values=x.copy())
-        basis = band_basis(len(x), min(oversampling, 4.0 * len(x)), DIGITS)
+        basis = band_basis(min(oversampling, 4.0 * len(x)), DIGITS)
         weights = np.ones(len(x))
-        fit = basis.fit(x - x.mean(), weights, 1e-10 * weights).values + float(x.mean())
+        fit = basis.exact_fit(x - x.mean(), weights, 1e-10 * weights).values + float(x.mean())
         if estimate.variance is None:
             return Outcome(values=fit)
         removed = np.mean((x - fit) ** 2) > 4 * estimate.variance.mean() + 1e-12 * x.var()

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from uno_framework.core.errors import UnoError
-from uno_framework.experiments.comparison import Progress, check_study, run_study
+from uno_framework.core.parallel import Progress
+from uno_framework.experiments.comparison import check_study, run_study
 from uno_framework.experiments.config.document import read_document
 from uno_framework.experiments.config.study import read_study
 from uno_framework.experiments.paper.catalogue import ASSUMPTIONS, EXPERIMENTS

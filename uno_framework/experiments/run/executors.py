@@ -1,6 +1,5 @@
 """Where trials run: on this machine, or on a dask.distributed cluster."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -11,8 +10,8 @@ from typing import TypeVar
 
 import cloudpickle
 
-from uno_framework.core.checks import whole
 from uno_framework.core.errors import UnoError
+from uno_framework.core.parallel import job_count
 from uno_framework.experiments.run.isolation import Children, run_on_cluster
 from uno_framework.experiments.run.trial import Record
 
@@ -54,10 +53,6 @@ def _result(future: Future[Record]) -> Record:
         ) from error
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is not None:
@@ -66,7 +61,7 @@ def workers(jobs: int | None, scheduler: str | None) -> Iterator[Workers]:
         with _cluster(scheduler) as remote:
             yield remote
         return
-    count = usable_cores() if jobs is None else whole("jobs", jobs, 1, 1024)
+    count = job_count(jobs)
     children, threads = Children(), ThreadPoolExecutor(count)
     try:
         yield Workers(threads, children.run, 2 * count)

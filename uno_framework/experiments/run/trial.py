@@ -71,8 +71,9 @@ def _signal_attempt(
             bandwidth=draw.bandwidth,
             lam=case.lam,
             seed=seed,
+            jobs=1,
         )
-        result = api.decode(capture, **_named(case, *DECODER))
+        result = api.decode(capture, jobs=1, **_named(case, *DECODER))
         symptom = "wrong folds" if result.lam else "NMSE above -10 dB"
         record = _judged(score(result.samples, draw.clean, result.lam), result.findings, symptom)
         error = residual(result.samples, draw.clean, result.lam)
@@ -91,6 +92,7 @@ def _model_attempt(case: Case, problem: Linear, random: np.random.Generator, see
             oversample=round(case.oversampling),
             lam=case.lam,
             seed=seed,
+            jobs=1,
         )
         fit = noisy.recover(
             capture,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uno_plugins.common import Flags, Floats, moving_mean, widened
-from uno_plugins.refiners.basis import Basis, band_basis, density
+from uno_plugins.common import Flags, Floats, moving_mean, typical_of, widened
+from uno_plugins.refiners.basis import Basis, Fit, band_basis, density
 
 WIDER = (1.08, 1.2, 1.4, 1.7, 2.1, 2.7, 3.5, 4.5, 6)
 LEAST_REDUNDANCY = 1.2  # samples per kernel; below it a fit gains nothing
@@ -27,7 +27,9 @@ class BandFit:
         score: An information criterion, per sample; lower is better.
     """
 
-    basis: Basis
+    fit: Fit
+    weights: Floats
+    fit_variance: Floats
     widening: float
     prior: Floats
     residual: Floats
@@ -51,40 +53,53 @@ def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit |
     return best
 
 
+def variance_stride(basis: Basis) -> int:
+    return max(round(basis.spacing / 4), 1)
+
+
 def _fit(values: Floats, variance: Floats, oversampling: float, widening: float) -> BandFit | None:
     ratio = min(oversampling / widening, 4.0 * len(values))
-    power, noise = float(np.mean(values**2)), float(np.median(variance))
+    power, noise = float(np.mean(values**2)), typical_of(variance)
     # The basis must be exact to well below the error that is left after refining.
     range_digits = math.log10(max(power, noise) / noise * ratio) / 2
     digits = float(np.clip(math.ceil(2 * range_digits + 1.5) / 2, 3, 10))
     if ratio / density(digits) < LEAST_REDUNDANCY:
         return None
-    basis = band_basis(len(values), ratio, digits)
+    basis = band_basis(ratio, digits)
     # The signal's power nearby bounds how wildly the fit may swing past the record's ends.
     nearby = moving_mean(values**2 + variance, round(POWER_INTERVALS * ratio))
     prior = 1 / (np.maximum(nearby, noise) * basis.spacing)
 
     # A rare, very narrow interval must not take over the fit.
     spread = variance + noise / 4
-    fit = basis.fit(values, 1 / spread, prior)
+    weights = 1 / spread
+    # Only a very fine converter needs the digits that a second pass recovers.
+    fit = (
+        basis.exact_fit(values, weights, prior)
+        if digits > 4.5
+        else basis.fit(weights * values, weights, prior)
+    )
+    fit_variance = fit.variance(variance_stride(basis))
     residual = values - fit.values
-    freedom = max(1 - float(np.mean(fit.variance() / spread)), 0.05)
+    freedom = max(1 - float(np.mean(fit_variance * weights)), 0.05)
     window = max(WINDOW, round(2 * ratio))
-    local = np.maximum(moving_mean(residual**2 / spread, window), 0) / freedom
-    expected = float(np.mean(variance / spread))
+    local = np.maximum(moving_mean(residual**2 * weights, window), 0) / freedom
+    expected = float(np.mean(variance * weights))
 
-    typical = max(float(np.median(local)), expected)
+    typical = max(typical_of(local), expected)
     misfit = local > MISFIT * typical
     level = float(local[~misfit].mean())
     is_excess = level > expected * (1 + 4 / math.sqrt(freedom * len(values)))
     return BandFit(
-        basis=basis,
+        fit=fit,
+        weights=weights,
+        fit_variance=fit_variance,
         widening=widening,
         prior=prior,
         residual=residual,
-        excess=(level - expected) / float(np.mean(1 / spread)) if is_excess else 0.0,
+        excess=(level - expected) / float(np.mean(weights)) if is_excess else 0.0,
         misfit=widened(misfit, window) if misfit.any() else misfit,
-        score=float(np.mean(np.log(local + expected / 4)))
+        score=float(np.mean(np.log(local[:: max(window // 8, 1)] + expected / 4)))
         + 0.5 * (1 - freedom)
         + (widening > 1) * EVIDENCE_TO_WIDEN / len(values),
     )

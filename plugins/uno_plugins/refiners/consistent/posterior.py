@@ -9,34 +9,45 @@ import math
 
 import numpy as np
 
-from uno_plugins.common import Floats
+from uno_plugins.common import Floats, typical_of
 from uno_plugins.jit import compiled
-from uno_plugins.refiners.consistent.band import BandFit
+from uno_plugins.refiners.consistent.band import BandFit, variance_stride
 
 ROUNDS = 12
 DAMPING = 0.7
 SETTLED = 0.08  # a round's change, in standard deviations of the posterior
 FAR = 5.0  # deviations; a bound so far from the cavity's mean says nothing
+STEPS = 128  # of the table below, per deviation
+# The normal density and upper tail from −FAR on.
+_TABLE = np.array(
+    [
+        (math.exp(-t * t / 2) / math.sqrt(2 * math.pi), math.erfc(t / math.sqrt(2)) / 2)
+        for t in np.arange(-FAR * STEPS, 2 * FAR * STEPS + 2) / STEPS
+    ]
+)
 
 
 def posterior_mean(
     lower: Floats, upper: Floats, extra: Floats, band: BandFit
 ) -> tuple[Floats, Floats]:
     """The mean and its variance. `extra` is the variance of known noise on each sample."""
-    variance = np.maximum((upper - lower) ** 2 / 12, 1e-18)
-    least_noise = 1e-5 * float(np.median(variance))
+    least_noise = 1e-5 * max(typical_of((upper - lower) ** 2) / 12, 1e-18)
     noise = max(band.excess, least_noise)
-    precision = 1 / (variance + noise + extra + np.median(variance) / 100)
+    fit, spread, precision = band.fit, band.fit_variance, band.weights.copy()
     pull = precision * (lower + upper) / 2
-    previous = None
+    if band.excess or band.misfit.any():  # then the band's own fit trusted its samples too much
+        precision = 1 / (1 / precision + noise + extra)
+        pull = precision * (lower + upper) / 2
+        fit = fit.basis.fit(pull, precision, band.prior, fit)
+        spread = fit.variance(variance_stride(fit.basis))
     for _ in range(ROUNDS):
-        fit = band.basis.fit(pull / np.maximum(precision, 1e-300), precision, band.prior)
-        spread = np.maximum(fit.variance(), least_noise * 1e-3)
-        if previous is not None and np.mean((fit.values - previous) ** 2 / spread) < SETTLED**2:
-            break
-        previous = fit.values
+        spread = np.maximum(spread, least_noise * 1e-3)
         step = _renew_sites(fit.values, spread, lower, upper, extra + noise, precision, pull)
         noise = max(noise + step, noise / 4, least_noise)
+        previous, fit = fit.values, fit.basis.fit(pull, precision, band.prior, fit)
+        if np.mean((fit.values - previous) ** 2 / spread) < SETTLED**2:
+            break
+        spread = fit.variance(variance_stride(fit.basis))
     return fit.values, spread
 
 
@@ -51,20 +62,24 @@ def _renew_sites(
     pull: Floats,
 ) -> float:
     """Update the sites in place; return a scoring step towards the likeliest noise variance."""
+    # Three passes, so that only the table's lookups are left unvectorised.
+    n = len(mean)
+    centres, spreads, scales = np.empty(n), np.empty(n), np.empty(n)
+    shifts, shrinks = np.empty(n), np.empty(n)
+    for k in range(len(mean)):
+        spreads[k] = variance[k] / max(1 - variance[k] * precision[k], 1e-3)
+        centres[k] = mean[k] + spreads[k] * (precision[k] * mean[k] - pull[k])
+        scales[k] = 1 / math.sqrt(spreads[k] + noise[k])
+    for k in range(len(mean)):
+        shifts[k], shrinks[k] = _truncated(
+            (lower[k] - centres[k]) * scales[k], (upper[k] - centres[k]) * scales[k]
+        )
     score, information = 0.0, 1e-300
     for k in range(len(mean)):
-        share = max(1 - variance[k] * precision[k], 1e-3)
-        cavity_variance = variance[k] / share
-        cavity_mean = mean[k] + cavity_variance * (precision[k] * mean[k] - pull[k])
-        total = cavity_variance + noise[k]
-        deviation = math.sqrt(total)
-        shift, shrink = _truncated(
-            (lower[k] - cavity_mean) / deviation, (upper[k] - cavity_mean) / deviation
-        )
-        slope, curvature = shift / deviation, shrink / total
-        gain = 1 / max(1 - cavity_variance * curvature, 1e-4)
+        slope, curvature = shifts[k] * scales[k], shrinks[k] * scales[k] ** 2
+        gain = 1 / max(1 - spreads[k] * curvature, 1e-4)
         precision[k] += DAMPING * (gain * curvature - precision[k])
-        pull[k] += DAMPING * (gain * (slope + cavity_mean * curvature) - pull[k])
+        pull[k] += DAMPING * (gain * (slope + centres[k] * curvature) - pull[k])
         evidence = (slope * slope - curvature) / 2
         score, information = score + evidence, information + evidence * evidence
     return score / information
@@ -73,19 +88,33 @@ def _renew_sites(
 @compiled
 def _truncated(low: float, high: float) -> tuple[float, float]:
     """The mean of a standard normal within [low, high], and one less its variance."""
-    sign = 1.0
-    if low + high < 0:
-        sign, low, high = -1.0, -high, -low
+    sign = math.copysign(1.0, low + high)  # mirrored without a branch, which would be mispredicted
+    low, high = max(low, -high), max(high, -low)
     if low < -FAR:
         return 0.0, 0.0
     if high - low < 1e-4:
         return sign * (low + high) / 2, 1.0
     if low > 25:  # where erfc underflows
         return sign * min(low + 1 / low, (low + high) / 2), 1 - 1 / low**2
-    mass, at_low, at_high = math.erfc(low / math.sqrt(2)), math.exp(-low * low / 2), 0.0
-    if high < FAR or high - low < FAR:
-        mass, at_high = mass - math.erfc(high / math.sqrt(2)), math.exp(-high * high / 2)
-    scale = math.sqrt(2 / math.pi) / mass
+    at_low, beyond_low = _normal(low)
+    at_high, beyond_high = _normal(high) if high - max(low, 0) < FAR else (0.0, 0.0)
+    scale = 1 / (beyond_low - beyond_high)
     mean = (at_low - at_high) * scale
     shrink = mean * mean - (low * at_low - high * at_high) * scale
     return sign * mean, min(max(shrink, 0.0), 1.0)
+
+
+@compiled
+def _normal(t: float) -> tuple[float, float]:
+    """The density at `t` and the tail beyond it, by a Taylor step from the table."""
+    if t >= 2 * FAR:
+        return math.exp(-t * t / 2) / math.sqrt(2 * math.pi), math.erfc(t / math.sqrt(2)) / 2
+    index = np.uint64((t + FAR) * STEPS + 0.5)
+    node = float(index) / STEPS - FAR
+    gap, density = t - node, _TABLE[index, 0]
+    first, second = node * gap, (node * node - 1) * gap * gap
+    third = node * (node * node - 3) * gap * gap * gap
+    return (
+        density * (1 - first + second / 2 - third / 6),
+        _TABLE[index, 1] - density * gap * (1 - first / 2 + second / 6 - third / 24),
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from uno_framework import Estimate, Finding, Outcome, findings_where
 from uno_plugins.common import Floats, moving_mean
-from uno_plugins.refiners.consistent.band import WINDOW, BandFit, fit_band
+from uno_plugins.refiners.consistent.band import WINDOW, BandFit, fit_band, variance_stride
 from uno_plugins.refiners.consistent.posterior import posterior_mean
 
 FEWEST_SAMPLES = 8
@@ -34,14 +34,17 @@ def refine(estimate: Estimate) -> Outcome:
         return Outcome(values=estimate.values.copy(), findings=(_notice(reason, len(values)),))
 
     # Samples that stray count as very noisy, so that they do not bend the fit around them.
-    extra = np.where(band.misfit, 10 * np.abs(moving_mean(band.residual**2, 2 * WINDOW)), 0.0)
+    extra = np.zeros(len(values))
+    if band.misfit.any():
+        extra[band.misfit] = 10 * np.abs(moving_mean(band.residual**2, 2 * WINDOW))[band.misfit]
     if lower is not None and upper is not None:
         fit, spread = posterior_mean(
             (lower - centre) / scale, (upper - centre) / scale, extra, band
         )
     else:
-        weighted = band.basis.fit(values, 1 / (variance + band.excess + extra), band.prior)
-        fit, spread = weighted.values, weighted.variance()
+        weights = 1 / (variance + band.excess + extra)
+        weighted = band.fit.basis.fit(weights * values, weights, band.prior, band.fit)
+        fit, spread = weighted.values, weighted.variance(variance_stride(weighted.basis))
     return Outcome(
         values=np.where(band.misfit, estimate.values, centre + scale * fit),
         variance=scale**2 * np.where(band.misfit, variance, spread),

@@ -18,17 +18,21 @@ PERIOD = 60  # of all those tones together
 SHORTEST = 96
 
 
-def without_tones(z: Floats, bends: Floats, oversampling: float) -> Floats:
-    """`bends`, less the whole tones that leave the least power in `z + bends`."""
+def without_tones(y: Floats, whole: Floats, oversampling: float, *, summed: bool) -> Floats:
+    """`whole`, less the whole tones that leave the least power in `y + whole`.
+
+    They are fold counts if `summed`, and otherwise second differences. Some tones come with
+    half a fold of slope, which only the counts show.
+    """
     count = sum(oversampling <= limit for limit, _ in TONES)
-    if count == 0 or len(z) < SHORTEST:
-        return bends
-    tones, solve, lattice = _tones(count, len(z))
-    return np.asarray(bends + tones @ lattice.nearest(solve @ (z + bends), 8, 1.0)[0][0])
+    if count == 0 or len(y) < SHORTEST:
+        return whole
+    tones, solve, lattice = _tones(count, len(y), summed)
+    return np.asarray(whole + tones @ lattice.nearest(solve @ (y + whole), 8, 1.0)[0][0])
 
 
 @lru_cache(maxsize=8)
-def _tones(count: int, length: int) -> tuple[Floats, Floats, Lattice]:
+def _tones(count: int, length: int, summed: bool) -> tuple[Floats, Floats, Lattice]:
     """A basis of all whole sequences that the polynomials annihilate, and how to fit it."""
     polynomial = np.array([1.0, -1.0])
     for _, factor in TONES[:count]:
@@ -38,8 +42,11 @@ def _tones(count: int, length: int) -> tuple[Floats, Floats, Lattice]:
     for k in range(degree, PERIOD):
         cycle[k] = -polynomial[:0:-1] @ cycle[k - degree : k]
     tones = cycle[np.arange(length) % PERIOD]
-    weighted = tones.T * np.hanning(length + 2)[1:-1] ** 0.5
-    covariance = np.linalg.inv(weighted @ tones)
+    tones = np.cumsum(tones, axis=0) if summed else tones
+    window = np.hanning(length + 2)[1:-1] ** 0.5
+    centred = tones - np.average(tones, axis=0, weights=window) if summed else tones
+    weighted = centred.T * window
+    covariance = np.linalg.inv(weighted @ centred)
     factor_of_it = np.linalg.cholesky(covariance)
     scale = np.diag(factor_of_it)
     return tones, covariance @ weighted, reduced(factor_of_it / scale, scale**2)

@@ -32,12 +32,12 @@ def _summed(differences: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(differences)))
 
 
-def relocked(y: Floats, bends: Floats, doubted: Flags, lost: Flags) -> Floats:
+def relocked(y: Floats, counts: Floats, doubted: Flags, lost: Flags) -> Floats:
     """Counts in which a wrong fold among the doubted samples does not tilt all that follow.
 
     Lost samples are left folded, since a path through noise wanders without bound.
     """
-    counts = counts_from(y, bends)
+    counts, bends = counts.copy(), np.diff(counts, 2)
     for start, stop in sorted(runs(lost) + runs(doubted & ~lost) + runs(~doubted)):
         part = slice(start, stop)
         rise = counts[part] - counts[start]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uno_plugins.common import Floats
+from uno_plugins.common import Floats, typical_of
 from uno_plugins.unfolders.beam.model import flat_band
 from uno_plugins.unfolders.beam.search import Path
 
@@ -88,7 +88,7 @@ def hidden_dropouts(x: Floats, misses: Floats) -> set[int]:
 
 
 def _least_miss(sizes: Floats) -> float:
-    return max(LEAST_SIZE, 5 * 1.48 * float(np.median(sizes[:: len(sizes) // 2048 + 1])))
+    return max(LEAST_SIZE, 5 * 1.48 * typical_of(sizes))
 
 
 def _spikes(terms: dict[tuple[int, int], float]) -> list[tuple[int, float]]:
@@ -108,7 +108,8 @@ def _file(
     is_bent = (
         abs(terms.get(KINK, 0.0)) > 1.5 * LEAST_SIZE or abs(terms.get(CURVE, 0.0)) > LEAST_SIZE
     )
-    if step > MOST_UNEVEN or is_bent or (not is_at_fold and (KINK in terms or step > LEAST_SIZE)):
+    is_bare_step = step > LEAST_SIZE and not spikes
+    if step > MOST_UNEVEN or is_bent or (not is_at_fold and (KINK in terms or is_bare_step)):
         faults.dropouts.add(place)
     elif step > LEAST_SIZE or KINK in terms:
         faults.uneven.add(place)
@@ -139,7 +140,7 @@ def _pursue(
         delay, terms, left = _best_pattern(window, shapes, floor)
         place, searched_to = start + delay, onset + 2
         noise = max(floor, float(np.median(left**2)) / 0.455)
-        is_large = max(map(abs, terms.values())) > least[place - 1 : place + 2].max()
+        is_large = max(map(abs, terms.values())) > least[max(place - 4, 0) : place + 8].max()
         if is_large and window @ window - left @ left > EVIDENCE * noise:
             found.append((place, terms))
             window[:] = left

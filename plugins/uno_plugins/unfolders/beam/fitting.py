@@ -19,6 +19,13 @@ BLIND_OVERSAMPLING = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
 USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods
 
 
+def usual_model(oversampling: float | None, noise: float | None, longest: int) -> Model:
+    """A model that suits most signals with this noise variance."""
+    ratio = oversampling or 8
+    decades = round(np.log10(USUAL_POWER / max(USUAL_NOISE if noise is None else noise, 1e-14)))
+    return flat_band(ratio, decades, min(memory(ratio), longest))
+
+
 @dataclass(frozen=True)
 class Fitter:
     """`z` holds the second differences of one block, in periods of 2λ."""
@@ -31,9 +38,9 @@ class Fitter:
         return flat_band(oversampling, decades, min(memory(oversampling), len(self.z)))
 
     def first_path(self, noise: float | None) -> Path:
-        """A quick search, with a model that suits most signals."""
-        decades = round(np.log10(USUAL_POWER / max(USUAL_NOISE if noise is None else noise, 1e-14)))
-        return search(self.z, self.model(self.oversampling or 8, decades), self.width, QUICK_MARGIN)
+        return search(
+            self.z, usual_model(self.oversampling, noise, len(self.z)), self.width, QUICK_MARGIN
+        )
 
     def best_path(self, first: Path) -> Path:
         """Fit a model where the path is worst, search again, and repeat while that helps."""

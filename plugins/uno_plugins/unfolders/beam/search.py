@@ -45,7 +45,7 @@ def search(z: Floats, model: Model, width: int, margin: float) -> Path:
         width,
         margin,
     )
-    bends = without_tones(z, bends, model.oversampling)
+    bends = without_tones(z, bends, model.oversampling, summed=False)
     spread = np.log(model.lattice.variances).sum() / len(z)
     rms = float(np.sqrt(cost / len(z) * np.exp(spread)))
     return Path(model, bends, _misses(z + bends, model), leads, rms)

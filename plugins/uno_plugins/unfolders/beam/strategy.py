@@ -9,9 +9,11 @@ import numpy as np
 from uno_framework import Finding, findings_where
 from uno_plugins.common import Flags, Floats, widened
 from uno_plugins.unfolders.beam import verdict
+from uno_plugins.unfolders.beam.aliases import without_tones
 from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
 from uno_plugins.unfolders.beam.faults import Faults, find_faults, hidden_dropouts
 from uno_plugins.unfolders.beam.fitting import THOROUGH_MARGIN, Fitter
+from uno_plugins.unfolders.beam.plain import plain_counts
 from uno_plugins.unfolders.beam.search import Path, search_both_ways
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
@@ -59,6 +61,9 @@ class Strategy:
     width: int
 
     def unfold(self, y: Floats, variance: Floats | None, rounds: int = ROUNDS) -> Unfolded:
+        noise = None if variance is None else float(variance.mean())
+        if (counts := plain_counts(y, noise, self.oversampling)) is not None:
+            return Unfolded(counts, {}, Faults())
         steps = np.diff(y)
         if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
             return self._checked(
@@ -72,7 +77,6 @@ class Strategy:
             )
 
         fitter = Fitter(np.diff(steps), self.oversampling, self.width)
-        noise = None if variance is None else float(variance.mean())
         path = fitter.first_path(noise)
         if not (is_clear := verdict.is_clear(path, noise)):
             path = search_both_ways(fitter.z, fitter.best_path(path), self.width, THOROUGH_MARGIN)
@@ -129,10 +133,10 @@ class Strategy:
 def _settled(y: Floats, path: Path, masks: dict[str, Flags], faults: Faults) -> Unfolded:
     doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
     doubted = np.any([*doubts.values()], axis=0)
+    counts = without_tones(y, counts_from(y, path.bends), path.model.oversampling, summed=True)
     if doubted.any():
         lost = np.pad(verdict.lost(path), 1, mode="edge")
-        return Unfolded(relocked(y, path.bends, doubted | lost, lost), doubts, faults)
-    counts = counts_from(y, path.bends)
+        return Unfolded(relocked(y, counts, doubted | lost, lost), doubts, faults)
     if slope_lead(y + counts, path.model.oversampling) < 2 * verdict.LEAST_LEAD:
         doubts[verdict.SHORT] = np.ones(len(y), dtype=bool)
     return Unfolded(counts, doubts, faults)

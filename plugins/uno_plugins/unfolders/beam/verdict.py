@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from uno_plugins.common import Flags, Floats, moving_mean, widened
+from uno_plugins.common import Flags, Floats, moving_mean, typical_of, widened
 from uno_plugins.unfolders.beam.search import HASH_MEMORY, Path
 
 # The best path through pure noise has this prediction error, under any model.
@@ -90,7 +90,7 @@ def breaks(x: Floats, variance: Floats | None) -> Flags:
     if len(x) < 32:
         return found
     sharp = np.abs(np.diff(x, 3))  # a break of size d peaks here at 2d
-    typical = 1.48 * np.median(sharp[:: len(x) // 2048 * 2 + 1])
+    typical = 1.48 * typical_of(sharp)
     suspects = np.flatnonzero(sharp > max(2 * LEAST_BREAK, JUMP_IN_DEVIATIONS * typical))
     around = np.pad(sharp, 7, mode="reflect")[suspects[:, None] + np.r_[0:4, 11:15]]
     suspects = suspects[sharp[suspects] > 6 * around.max(axis=1)]
