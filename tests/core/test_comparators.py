@@ -68,3 +68,35 @@ def test_thresholds_are_independent_draws_from_their_law(law, distribution):
     assert stats.kstest(thresholds.ravel(), distribution.cdf).pvalue > 0.001
     neighbours = np.corrcoef(np.hstack([thresholds[1:], thresholds[:-1]]).T)
     assert np.abs(neighbours - np.eye(32)).max() < 0.07
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("count", [32, 64, 131, 400])
+def test_bounds_match_brute_force_over_many_samples_and_bits(law, count):
+    random = np.random.default_rng(count)
+    block = measure(random.uniform(-2.5, 2.5, 700), law, count, start=2**32 - 300)
+    bank = uno.Comparators(block)
+    bits, thresholds = bank.bits() ^ (random.random((700, count)) < 0.002), bank.thresholds()
+    packed = ~np.packbits(~bits, 1)  # the padding is ones, which must be ignored
+    lower, upper = uno.Comparators(replace(block, arrays={"bits": packed})).bounds()
+    np.testing.assert_allclose(lower, np.where(bits, thresholds, -2).max(1).clip(-2, 2), atol=1e-12)
+    np.testing.assert_allclose(upper, np.where(bits, 2, thresholds).min(1).clip(-2, 2), atol=1e-12)
+
+
+@given(st.integers(1, 140), st.integers(1, 20), st.integers(0, 99), st.sampled_from(["f4", "f8"]))
+def test_bounds_from_stored_thresholds_match_brute_force(count, rows, start, dtype):
+    random = np.random.default_rng(start)
+    stored = random.uniform(-2.2, 2.2, (rows, count)).astype(dtype)
+    thresholds = stored[(start + np.arange(20)) % rows]
+    bits = (random.uniform(-2.5, 2.5, (20, 1)) >= thresholds) ^ (random.random((20, count)) < 0.01)
+    block = uno.Block(
+        context=uno.Context(start=start),
+        settings={"bits": count, "thresholds": "stored", "span": 2.0},
+        arrays={"bits": np.packbits(bits, 1)},
+        constants={"thresholds": stored},
+    )
+    own_rows = replace(block, arrays={**block.arrays, "thresholds": thresholds}, constants={})
+    for each in block, own_rows:
+        lower, upper = uno.Comparators(each).bounds()
+        assert (lower == np.where(bits, thresholds, -2).max(1).clip(-2, 2)).all()
+        assert (upper == np.where(bits, 2, thresholds).min(1).clip(-2, 2)).all()

@@ -68,11 +68,13 @@ class Comparators:
 
     def bounds(self) -> tuple[Floats, Floats]:
         """Lower and upper bounds within ±span. They cross where bits contradict each other."""
+        from uno_framework.core.comparator_kernels import stored_extremes
+
+        context, packed = self._block.context, np.ascontiguousarray(self._packed)
         if self._stored is None:
-            keys = sample_keys(self._block.context, len(self._packed))
-            lower, upper = self._law.bracket(np.ascontiguousarray(self._packed), keys)
+            ends = self._law.bracket(packed, sample_keys(context, len(packed)))
         else:
-            bits, thresholds = self.bits(), self.thresholds()
-            lower = np.where(bits, thresholds, -np.inf).max(axis=1)
-            upper = np.where(bits, np.inf, thresholds).min(axis=1)
-        return lower.clip(-self.span, self.span), upper.clip(-self.span, self.span)
+            first_row = 0 if "thresholds" in self._block.arrays else int(context.start)
+            ends = stored_extremes(packed, np.ascontiguousarray(self._stored, float), first_row)
+        lower, upper = ends.clip(-self.span, self.span, out=ends)
+        return lower, upper

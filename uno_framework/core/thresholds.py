@@ -28,11 +28,12 @@ def mix(word: Words) -> Words:
 
 def sample_keys(context: Context, samples: int) -> Words:
     """One word per sample, from which all of its levels follow."""
+    from uno_framework.core.comparator_kernels import keys_from
+
     key = np.array([STRIDE], dtype=np.uint32)
     for word in (context.seed % 2**32, context.seed >> 32, context.channel):
         key = mix(key ^ np.uint32(word))
-    index = np.arange(context.start, context.start + samples, dtype=np.uint64)
-    return mix(mix(key ^ (index >> 32).astype(np.uint32)) ^ index.astype(np.uint32))
+    return keys_from(key[0], int(context.start), samples)
 
 
 def levels(keys: Words, count: int) -> Words:
@@ -81,17 +82,12 @@ class Law:
             return kernels.thermometer(passed.astype(np.int64), self.count)
         return kernels.compare(np.floor(share * LEVELS - 0.5).astype(np.int64), keys, self.count)
 
-    def bracket(self, packed: NDArray[np.uint8], keys: Words) -> tuple[Floats, Floats]:
-        """The highest threshold that each sample passed and the lowest that it did not."""
+    def bracket(self, packed: NDArray[np.uint8], keys: Words) -> Floats:
+        """Two rows: the highest threshold that each sample passed, and the lowest that it did not.
+
+        Where there is none, it is the end of the law's range.
+        """
         from uno_framework.core import comparator_kernels as kernels
 
-        if self.name == "stratified":
-            last_one, first_zero = kernels.extreme_columns(packed, self.count)
-            shift = fraction(levels(keys, 1)[:, 0])
-            below, above = (last_one + shift) / self.count, (first_zero + shift) / self.count
-        else:
-            below, above = map(fraction, kernels.extreme_levels(packed, keys, self.count))
-        return (
-            np.where(below < 0, -np.inf, self.quantile(below.clip(0, 1))),
-            np.where(above > 1, np.inf, self.quantile(above.clip(0, 1))),
-        )
+        shares = kernels.stratified_shares if self.name == "stratified" else kernels.random_shares
+        return self.quantile(shares(packed, keys, self.count))

@@ -19,13 +19,17 @@ class Interval:
     def solve(self, block: Block) -> Estimate:
         below, above = Comparators(block).bounds()
         lower, upper = np.minimum(below, above), np.maximum(below, above)
+        values, variance = lower + upper, upper - lower
+        values *= 0.5
+        variance *= variance
+        variance /= 12
         return Estimate(
             context=block.context,
-            values=(lower + upper) / 2,
+            values=values,
             folded=block.context.lam is not None,
             lower=lower,
             upper=upper,
-            variance=(upper - lower) ** 2 / 12,
+            variance=variance,
             block=block,
             findings=findings_where(below > above, CONTRADICTION, kind="bits"),
         )
