@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from uno_framework.core.admm.matrix import dense_entries
 from uno_framework.core.checks import real_array
 from uno_framework.core.errors import UnoError
 from uno_framework.core.jit import compiled
@@ -25,7 +26,7 @@ class System:
                 self._matrix.data = real_array("A", self._matrix.data)
             self._matrix = self._matrix.astype(np.float64, copy=False)
         else:
-            self._matrix = np.ascontiguousarray(real_array("A", A))
+            self._matrix = np.ascontiguousarray(dense_entries(A))
         self._b = np.ascontiguousarray(real_array("b", b))
         if self._matrix.ndim != 2 or self._b.shape != self._matrix.shape[:1]:
             raise UnoError(f"A has shape {self._matrix.shape}, which b's {self._b.shape} misfits")
@@ -36,7 +37,10 @@ class System:
         self.rows, self.columns = map(int, self._matrix.shape)
         self.entries = int(self._matrix.size)
 
-        squares = np.asarray((self._matrix * self._matrix).sum(axis=1))
+        if isinstance(self._matrix, np.ndarray):
+            squares = np.vecdot(self._matrix, self._matrix)
+        else:
+            squares = np.asarray((self._matrix * self._matrix).sum(axis=1))
         empty = squares == 0
         self.has_impossible_row = bool((empty & (self._excess(0 * self._b) > 0)).any())
         self._inverse_squares = np.where(empty, 0, 1 / np.where(empty, 1, squares))

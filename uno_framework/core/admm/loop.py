@@ -4,6 +4,7 @@ It minimises ‖y − Aθ‖² + η·R(θ), with a denoiser D in place of the pr
 The paper's β is 2ρ.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -23,17 +24,23 @@ class End:
     converged: bool
     history: tuple[Iteration, ...]
 
+    @staticmethod
+    def at_zero(size: int, history: tuple[Iteration, ...] = ()) -> "End":
+        theta, nu, u = np.zeros((3, size))
+        return End(theta, nu, u, False, history)
+
 
 def pnp_admm(
     step: Callable[[Floats, float], Floats],
     denoise: Callable[[Floats, float], Floats],
-    size: int,
+    start: End,
     schedule: Schedule,
     callback: Callback | None = None,
+    last: int | None = None,
 ) -> End:
-    theta, nu, u = np.zeros((3, size))
+    theta, nu, u = start.theta, start.nu, start.u
     history: list[Iteration] = []
-    for k in range(1, schedule.iterations + 1):  # line 8
+    for k in range(len(start.history) + 1, (last or schedule.iterations) + 1):  # line 8
         sigma, rho, previous = schedule.sigma, schedule.rho, nu
 
         theta = step(nu - u, rho)  # line 9: argmin ‖y − Aθ‖² + ρ‖θ − ν + u‖²
@@ -51,8 +58,9 @@ def pnp_admm(
             break
         schedule.advance(history)
         u *= schedule.memory * rho / schedule.rho  # as printed, both factors are 1
-    return End(theta, nu, u, schedule.has_converged(history), tuple(history))
+    return End(theta, nu, u, schedule.has_converged(history), (*start.history, *history))
 
 
 def rms(values: Floats) -> float:
-    return float(np.linalg.norm(values) / np.sqrt(values.size))
+    flat = values.ravel()
+    return math.sqrt(flat.dot(flat)) / math.sqrt(flat.size)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from uno_framework.core.checks import real_array
+from uno_framework.core.checks import LARGEST, real_array
 from uno_framework.core.errors import UnoError
 from uno_framework.core.types import Floats
 
@@ -22,10 +22,18 @@ def checked_matrix(A: Any) -> Any:
         return matrix.astype(np.float64, copy=False)
     if hasattr(A, "matvec"):
         return _checked_operator(aslinearoperator(A))
-    matrix = real_array("A", A)
+    matrix = dense_entries(A)
     if matrix.ndim != 2:
         raise UnoError(f"A has shape {matrix.shape}; it must be a matrix of rows × columns")
     return matrix
+
+
+def dense_entries(A: Any) -> Floats:
+    """As `real_array`, but with only one pass over a sound matrix."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if type(A) is np.ndarray and A.dtype == np.float64 and 0 < np.linalg.norm(A) <= LARGEST:
+            return A
+    return real_array("A", A)
 
 
 def _checked_operator(A: LinearOperator) -> LinearOperator:

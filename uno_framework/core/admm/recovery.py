@@ -1,16 +1,19 @@
 """Set up the loop for one problem, and judge what comes out."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from uno_framework.core.admm import offset as offsets
-from uno_framework.core.admm.loop import Callback, pnp_admm, rms
+from uno_framework.core.admm import working_set
+from uno_framework.core.admm.loop import Callback, End, pnp_admm, rms
 from uno_framework.core.admm.matrix import frobenius_norm, with_constant_column
 from uno_framework.core.admm.prior import Prior
-from uno_framework.core.admm.schedule import Iteration, Schedule, Settings
+from uno_framework.core.admm.schedule import FINAL_RHO, Iteration, Schedule, Settings
 from uno_framework.core.contracts import Named, checked_values
 from uno_framework.core.errors import UnoError
 from uno_framework.core.interfaces import Step
@@ -94,24 +97,34 @@ def solve(
         raise UnoError("A is all zeros, so y says nothing about θ; check the matrix")
     given = replace(given, noise=max(given.noise, LEAST_NOISE * (rms(given.y) or 1.0)))
     column_norm, findings = norm / math.sqrt(columns), given.findings
-    schedule = Schedule(
-        settings,
+    entry_size = max(float(np.linalg.norm(given.y)), given.noise) / norm
+    plan = partial(
+        Schedule,
         noise=given.noise,
         column_norm=column_norm,
-        entry_size=max(float(np.linalg.norm(given.y)), given.noise) / norm,
+        entry_size=entry_size,
         sigma_for=prior.sigma_for,
     )
+    schedule = plan(settings)
     offset = given.period and offsets.unknown_offset(A, given.period, given.noise, column_norm)
     system = with_constant_column(A, offset.gain) if offset else A
-    prepared, size = step.stage.prepare(system, given.y.copy(), seed), system.shape[1]
-    end = pnp_admm(
-        lambda v, rho: checked_values(step, prepared(v, rho), (size,)),
-        offset.beside(prior, schedule.final_sigma) if offset else prior,
-        size,
-        schedule,
-        callback
-        and (lambda record, nu: callback(record, nu[:columns].reshape(prior.shape).copy())),
+    report = callback and (
+        lambda record, nu: callback(record, nu[:columns].reshape(prior.shape).copy())
     )
+
+    def prepare(matrix: Any) -> Callable[[Floats, float], Floats]:
+        prepared = step.stage.prepare(matrix, given.y.copy(), seed)
+        return lambda v, rho: checked_values(step, prepared(v, rho), (matrix.shape[1],))
+
+    end = End.at_zero(system.shape[1])
+    is_stated = settings.eta is not None and settings.beta is None and settings.tolerance != 0
+    if is_stated and not offset and working_set.suits(A, prior, schedule.final_sigma, entry_size):
+        fixed = plan(replace(settings, beta=2 * FINAL_RHO * column_norm**2))
+        end = working_set.WorkingSet(A, given.y, prepare, prior, fixed, report).solve()
+    if not end.converged and len(end.history) < schedule.iterations:
+        denoise = offset.beside(prior, schedule.final_sigma) if offset else prior
+        start = End.at_zero(system.shape[1], end.history)
+        end = pnp_admm(prepare(system), denoise, start, schedule, report)
 
     # As printed, the answer is the data step's θ. The denoiser's ν has the exact zeros.
     theta = (end.nu if settings.beta is None else end.theta)[:columns]
