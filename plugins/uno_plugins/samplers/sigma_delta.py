@@ -42,6 +42,8 @@ class SigmaDelta:
     def sample(self, x: Floats, context: Context, state: Floats | None) -> tuple[Block, Floats]:
         span = chosen_range(self.full_scale, context, HEADROOM[self.order])
         block, saturated, state = _modulated(x, context, span, self.order, state)
+        if max(x.max(), -x.min()) <= span and not saturated.any():
+            return block, state
         peaks = np.abs(x).reshape(len(x), -1).max(axis=1)
         findings = overload(peaks, span) + findings_where(
             saturated & (peaks <= span),
