@@ -5,7 +5,7 @@ BIN := .venv/bin
 override FILE := $(value FILE)
 export FILE
 
-.PHONY: demo test lint docs examples clean
+.PHONY: demo test lint docs examples bench clean
 
 demo: .venv/.base
 	@$(BIN)/uno demo -o uno-demo $${FILE:+--} $${FILE:+"$$FILE"}
@@ -25,6 +25,9 @@ docs: .venv/.docs
 examples: .venv/.test
 	$(BIN)/python examples/sparse_vector.py
 	for each in examples/*.toml; do $(BIN)/uno compare $$each -o results/$$(basename $$each .toml) || exit; done
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/speed.py
 
 clean:
 	rm -rf .venv uno-demo results site
@@ -47,4 +50,10 @@ $(BIN)/python:
 
 .venv/.docs: .venv/.base
 	$(BIN)/python -m pip install --quiet -e '.[docs]'
+	@touch $@
+
+# PyDSM builds from source, against cblas.h (Debian: libopenblas-dev). Without it, one row is skipped.
+.venv/.bench: .venv/.base
+	$(BIN)/python -m pip install --quiet -e '.[bench]'
+	-$(BIN)/python -m pip install --quiet 'pydsm>=0.15'
 	@touch $@

@@ -1,0 +1,1 @@
+"""The work that speed.py times, and the peers that it is timed against."""
