@@ -98,7 +98,7 @@ class Recovery:
             wraps = (
                 np.abs(np.diff(estimate.values, prepend=estimate.values[0])) > estimate.context.lam
             )
-            findings += findings_where(wraps, "the signal folds here, and was left folded")
+            findings += findings_where(wraps, "the signal was left folded", gap=len(wraps))
         elif "verdict" not in self.unfolder.gives:
             findings += audit_folds(estimate.values + shift, estimate.context)
         if (estimate.context.oversampling or np.inf) < LEAST_OVERSAMPLING:

@@ -43,9 +43,7 @@ def factor_and_solve(bands: Floats, moments: Floats, width: int) -> None:
     size, w, one = len(moments) - width, u(width), u(1)
     diagonal, own = bands[::width].copy(), np.empty(width)
     for j in range(u(size)):
-        # A column that nothing observes, or that rounding has eaten, is left out.
-        pivot = bands[j * w]
-        scale = 1 / math.sqrt(pivot) if pivot > 1e-15 * diagonal[j] else 0.0
+        scale = 1 / math.sqrt(max(bands[j * w], 1e-14 * diagonal[j]))  # against rounding
         moments[j] *= scale
         for d in range(one, w):
             own[d] = bands[j * w + d] = bands[j * w + d] * scale

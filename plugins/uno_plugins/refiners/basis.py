@@ -52,6 +52,8 @@ class Basis:
         factor, step = banded.normal_equations(
             self.rows, self.squares, self.advance, all_weights, all_pull, x
         )
+        # The outermost kernels are hardly observed; a trace of damping keeps them in hand.
+        factor[:: self.rows.shape[1]] += 1e-14 * factor[:: self.rows.shape[1]] + 1e-12 * prior.min()
         banded.factor_and_solve(factor, step, self.rows.shape[1])
         banded.add_synthesis(self.rows, self.advance, step, x)
         return Fit(self, x, factor)

@@ -24,11 +24,16 @@ def without_tones(y: Floats, whole: Floats, oversampling: float, *, summed: bool
     They are fold counts if `summed`, and otherwise second differences. Some tones come with
     half a fold of slope, which only the counts show.
     """
+    return np.asarray(with_other_tones(y, whole, oversampling, summed=summed)[0])
+
+
+def with_other_tones(y: Floats, whole: Floats, oversampling: float, *, summed: bool) -> Floats:
+    """`whole` with each of the likeliest sets of tones, one a row and the best first."""
     count = sum(oversampling <= limit for limit, _ in TONES)
     if count == 0 or len(y) < SHORTEST:
-        return whole
+        return whole[None]
     tones, solve, lattice = _tones(count, len(y), summed)
-    return np.asarray(whole + tones @ lattice.nearest(solve @ (y + whole), 8, 1.0)[0][0])
+    return np.asarray(whole + lattice.nearest(solve @ (y + whole), 16, np.inf)[0] @ tones.T)
 
 
 @lru_cache(maxsize=8)

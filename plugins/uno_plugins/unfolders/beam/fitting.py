@@ -14,7 +14,8 @@ from uno_plugins.unfolders.beam.search import Path, search
 QUICK_MARGIN, THOROUGH_MARGIN = 0.3, 1.2
 PROBE = 768
 DECADES = (2, 4, 6, 8, 10, 12, 14, 17)
-WIDER = (1.15, 1.4, 2, 2.8, 4)
+PROBE_WIDTH = 24
+OTHER_BANDS = (0.3, 0.55, 1.15, 1.4, 2, 2.8, 4)
 BLIND_OVERSAMPLING = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
 USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods
 
@@ -66,14 +67,18 @@ class Fitter:
         """The path through a short stretch under the likeliest model."""
 
         def likeliest(models: Iterable[Model], *rivals: Path) -> Path:
-            paths = (search(z, model, self.width, THOROUGH_MARGIN) for model in models)
+            paths = (
+                search(z, model, min(self.width, PROBE_WIDTH), THOROUGH_MARGIN) for model in models
+            )
             return min(*rivals, *paths, key=lambda path: path.rms)
 
         stated = [self.oversampling] if self.oversampling else BLIND_OVERSAMPLING
         best = likeliest(self._grid(stated, DECADES))
         if self.oversampling and best.rms > verdict.CLEAR_RMS:
-            wider = (max(self.oversampling / factor, 1.0) for factor in WIDER)
-            best = likeliest(self._grid(dict.fromkeys(wider), DECADES[:-2]), best)
+            # The band may be understated, and real signals often fill only its lower part.
+            others = (max(self.oversampling / factor, 1.0) for factor in OTHER_BANDS)
+            other = likeliest(self._grid(dict.fromkeys(others), DECADES[:-3]), best)
+            best = other if other.rms < 0.97 * best.rms else best
         for step in (1, 0.5):
             around = (best.model.decades - step, best.model.decades + step)
             best = likeliest(self._grid([best.model.oversampling], around), best)

@@ -24,6 +24,7 @@ class Path:
         leads: How much more a rival that slipped before here cost; infinite where none did.
         rms: The prediction error, with the start's wider spread counted in. This is the
             likelihood on a scale that compares any two models.
+        is_exact: Whether the exact likelihood of the whole block chose it.
     """
 
     model: Model
@@ -31,6 +32,7 @@ class Path:
     misses: Floats
     leads: Floats
     rms: float
+    is_exact: bool = False
 
 
 def search(z: Floats, model: Model, width: int, margin: float) -> Path:

@@ -8,8 +8,9 @@ import numpy as np
 
 from uno_framework import Finding, findings_where
 from uno_plugins.common import Flags, Floats, widened
-from uno_plugins.unfolders.beam import verdict
+from uno_plugins.unfolders.beam import coarse, verdict
 from uno_plugins.unfolders.beam.aliases import without_tones
+from uno_plugins.unfolders.beam.deep import deepened
 from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
 from uno_plugins.unfolders.beam.faults import Faults, find_faults, hidden_dropouts
 from uno_plugins.unfolders.beam.fitting import THOROUGH_MARGIN, Fitter
@@ -64,6 +65,8 @@ class Strategy:
         noise = None if variance is None else float(variance.mean())
         if (counts := plain_counts(y, noise, self.oversampling)) is not None:
             return Unfolded(counts, {}, Faults())
+        if (found := self._by_averaging(y, variance)) is not None:
+            return found
         steps = np.diff(y)
         if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
             return self._checked(
@@ -84,12 +87,30 @@ class Strategy:
         if faults.glitches or faults.dropouts:
             return self._in_pieces(y, variance, faults, path, rounds - 1)
         masks = {} if is_clear else verdict.doubts(path, variance)
+        if not is_clear and (close := verdict.worth_a_deeper_search(path)).any():
+            path = deepened(y, path, close, variance, self.width)
+            masks = verdict.doubts(path, variance)
         found = _settled(y, path, masks, faults)
         if rounds and not np.any(masks.get(verdict.NOISY)):
             faults.dropouts = hidden_dropouts(y + found.counts, path.misses)
         if faults.dropouts:
             return self._in_pieces(y, variance, faults, path, rounds - 1)
         return self._checked(y, variance, found)
+
+    def _by_averaging(self, y: Floats, variance: Floats | None) -> Unfolded | None:
+        size = coarse.group_size(len(y), variance, self.oversampling)
+        if size == 1 or variance is None or self.oversampling is None:
+            return None
+        means = coarse.averaged(y, variance, size)
+        found = Strategy(self.oversampling / size, self.width).unfold(means, None, rounds=0)
+        # One group's mean can be far off, so only doubts about the path itself count.
+        if np.any(found.doubts.get(verdict.NOISY)):
+            return None
+        doubts = {
+            r: np.repeat(m, size)[: len(y)] for r, m in found.doubts.items() if r != verdict.JUMP
+        }
+        counts = coarse.counts_near(y, means + found.counts, size, self.oversampling)
+        return Unfolded(counts, doubts, Faults())
 
     def _checked(self, y: Floats, variance: Floats | None, found: Unfolded) -> Unfolded:
         if (self.oversampling or np.inf) < verdict.LEAST_OVERSAMPLING_FOR_BREAKS:
@@ -133,10 +154,12 @@ class Strategy:
 def _settled(y: Floats, path: Path, masks: dict[str, Flags], faults: Faults) -> Unfolded:
     doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
     doubted = np.any([*doubts.values()], axis=0)
-    counts = without_tones(y, counts_from(y, path.bends), path.model.oversampling, summed=True)
+    counts = counts_from(y, path.bends)
+    if not path.is_exact:
+        counts = without_tones(y, counts, path.model.oversampling, summed=True)
     if doubted.any():
         lost = np.pad(verdict.lost(path), 1, mode="edge")
         return Unfolded(relocked(y, counts, doubted | lost, lost), doubts, faults)
-    if slope_lead(y + counts, path.model.oversampling) < 2 * verdict.LEAST_LEAD:
+    if slope_lead(y + counts, path.model.oversampling) < verdict.LEAST_SLOPE_LEAD:
         doubts[verdict.SHORT] = np.ones(len(y), dtype=bool)
     return Unfolded(counts, doubts, faults)

@@ -31,9 +31,11 @@ def survey(y: Floats, context: Context, width: int) -> Context:
     start = _busiest(y, EXCERPT)
     y = y[start : start + EXCERPT] - np.median(y)
     if lam is not None and oversampling is not None:
-        path = Fitter(np.diff(y, 2) / (2 * lam), oversampling, width).first_path(None)
-        if verdict.is_clear(path, None):
-            return replace(context, noise=2 * lam * _noise_of(path))
+        fitter = Fitter(np.diff(y, 2) / (2 * lam), oversampling, width)
+        path = fitter.first_path(None)
+        path = path if verdict.is_clear(path, None) else fitter.fitted(fitter.z[:PROBE])
+        is_lost = path.rms > verdict.DOUBTFUL_RMS
+        return context if is_lost else replace(context, noise=2 * lam * _noise_of(path))
 
     probe = y[(start := _busiest(y, PROBE)) : start + PROBE]
     lam, path = _likeliest_lambda(
@@ -106,7 +108,7 @@ def _refined_lambda(y: Floats, lam: float, found: Unfolded, path: Path, half_ran
 
 
 def _noise_of(path: Path) -> float:
-    return float(np.sqrt(np.mean(path.misses**2) / np.sum(path.model.error_filter**2)))
+    return float(np.sqrt(np.median(path.misses**2) / 0.455 / np.sum(path.model.error_filter**2)))
 
 
 def _flat_band_fit(pieces: list[Floats], stated: float | None) -> tuple[float, float]:

@@ -11,10 +11,12 @@ NOISE_RMS = 1 / np.sqrt(2 * np.pi * np.e)
 DOUBTFUL_RMS = 0.232
 WINDOW = 192
 CLEAR_RMS, CLEAR_MISS = 0.11, 0.3
-LEAST_LEAD = 4.0  # twice the log of the odds
+LEAST_LEAD = 5.0  # twice the log of the odds
+LEAST_SLOPE_LEAD = 8.0
 JUMP_IN_DEVIATIONS = 7.0
 WIDE_VARIANCE = 0.01
 LEAST_GAIN = 0.04  # nats a sample
+DEEP_LEAD, DEEP_RMS, HOPELESS_RMS = 16.0, 0.19, 0.245
 LOST_RMS = 0.237
 LEAST_BREAK = 0.05
 LEAST_OVERSAMPLING_FOR_BREAKS = 4  # below it, a pulse in the band is as sharp as a break
@@ -77,6 +79,13 @@ def _gain_over_chance(misses: Floats, widths: Floats) -> Floats:
         inside = ndtr((widths / 2 - edges) / deviation) - ndtr((-widths / 2 - edges) / deviation)
         gains.append(np.log(inside.sum(axis=0) / widths + 1e-3))
     return np.asarray(np.max([moving_mean(gain, 4 * WINDOW) for gain in gains], axis=0))
+
+
+def worth_a_deeper_search(path: Path) -> Flags:
+    """Where a rival is near or the errors are large, but a signal may yet be found."""
+    rms = local_rms(path)
+    is_close = (path.leads < DEEP_LEAD * rms**2) | (rms > DEEP_RMS)
+    return np.asarray(is_close & (moving_mean(path.misses**2, 4 * WINDOW) < HOPELESS_RMS**2))
 
 
 def lost(path: Path) -> Flags:
