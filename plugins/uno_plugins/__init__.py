@@ -22,6 +22,8 @@ FACTORIES = {
     },
     "unfolder": {
         "beam": "beam:Beam",
+        "b2r2": "b2r2:B2r2",
+        "prediction": "prediction:Prediction",
         "differences": "differences:Differences",
         "unwrap": "unwrap:Unwrap",
         "none": "none:NoUnfolder",
