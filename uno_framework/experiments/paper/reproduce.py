@@ -8,6 +8,7 @@ from uno_framework.core.parallel import Progress
 from uno_framework.experiments.comparison import check_study, run_study
 from uno_framework.experiments.config.document import read_document
 from uno_framework.experiments.config.study import read_study
+from uno_framework.experiments.paper.beyond import OWN_SECTIONS
 from uno_framework.experiments.paper.catalogue import ASSUMPTIONS, EXPERIMENTS
 from uno_framework.experiments.paper.sections import agreement, section_for
 from uno_framework.experiments.report.page import Section, write_page
@@ -17,6 +18,7 @@ from uno_registry import suggestion
 
 PRESETS = Path(__file__).with_name("presets")
 TITLE = "The paper's experiments, run again"
+OWN_TITLE = "Experiments beyond the paper"
 INTRODUCTION = (
     "Each table sets the figure printed in “UNO: Unlimited Sampling Meets One-Bit Quantization” "
     "beside ours by the paper's algorithm (Kaczmarz, then higher-order differences) and ours by "
@@ -33,17 +35,18 @@ class Reproduction:
     """Making one checks the names and the folder; nothing is written until it runs."""
 
     def __init__(self, names: Sequence[str], folder: Path) -> None:
+        known = [*EXPERIMENTS, *OWN_SECTIONS]
         for name in names:
-            if not any(_is_asked(known, [name]) for known in EXPERIMENTS):
-                raise UnoError(f"unknown experiment {name!r}; {suggestion(name, EXPERIMENTS)}")
+            if not any(_is_asked(experiment, [name]) for experiment in known):
+                raise UnoError(f"unknown experiment {name!r}; {suggestion(name, known)}")
         if (folder / "run.json").exists():
             raise UnoError(f"{folder} holds the results of a comparison; choose another folder")
         self._folder = folder
-        self._names = [name for name in EXPERIMENTS if not names or _is_asked(name, names)]
+        self._names = [name for name in known if _is_asked(name, names)] or list(EXPERIMENTS)
         self._studies = {
             name: read_study(read_document(PRESETS / f"{name}.toml"))
             for name in self._names
-            if EXPERIMENTS[name].drawing is None
+            if name in OWN_SECTIONS or EXPERIMENTS[name].drawing is None
         }
         for name, study in self._studies.items():
             check_study(study, folder / name)
@@ -57,14 +60,21 @@ class Reproduction:
             progress(before + done, sum(sizes.values()))
 
         for name in self._names:
-            experiment, scored = EXPERIMENTS[name], []
+            scored = []
             if name in self._studies:
                 scored = run_study(self._studies[name], self._folder / name, pool, advance)
                 preset = (PRESETS / f"{name}.toml").read_text(encoding="utf-8")
                 write_text(self._folder / name / "config.toml", preset)
                 before += sizes[name]
+            if name in OWN_SECTIONS:
+                sections[name] = OWN_SECTIONS[name](scored, self._folder)
+                continue
+            experiment = EXPERIMENTS[name]
             sections[name] = section_for(name, experiment, scored, self._folder)
             verdicts += [f"{experiment.heading}. {line}" for line in agreement(experiment, scored)]
+        if sections.keys() <= OWN_SECTIONS.keys():
+            write_page(self._folder / "report.html", OWN_TITLE, list(sections.values()))
+            return sections
         overview = Section("Where we agree and disagree", [INTRODUCTION, verdicts])
         page = [overview, Section("What we had to assume", [ASSUMPTIONS]), *sections.values()]
         write_page(self._folder / "report.html", TITLE, page)
