@@ -28,6 +28,7 @@ nav:
       - bits.md
       - verdict.md
       - speed.md
+      - plan.md
       - compare.md
       - recover.md
   - Methods:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from uno_framework import guarantees
     from uno_framework.api import decode, encode, load, save, unfold
     from uno_framework.core.admm.recovery import Fit
     from uno_framework.core.admm.schedule import Iteration
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from uno_framework.experiments.comparison import Comparison, compare
     from uno_framework.live import Stream
     from uno_framework.noisy import recover
+    from uno_framework.planning.planner import Plan, plan
     from uno_framework.stages.register import register
     from uno_framework.stages.resolve import create
     from uno_framework.streams import wrap
@@ -48,6 +50,7 @@ _HOMES = {
     "uno_framework.core.admm.schedule": ("Iteration",),
     "uno_framework.live": ("Stream",),
     "uno_framework.noisy": ("recover",),
+    "uno_framework.planning.planner": ("Plan", "plan"),
     "uno_framework.stages.register": ("register",),
     "uno_framework.stages.resolve": ("create",),
     "uno_framework.streams": ("wrap",),
@@ -68,6 +71,7 @@ __all__ = [
     "Iteration",
     "KaczmarzResult",
     "Outcome",
+    "Plan",
     "Refiner",
     "Result",
     "Sampler",
@@ -82,9 +86,11 @@ __all__ = [
     "encode",
     "findings_where",
     "fold",
+    "guarantees",
     "hookimpl",
     "kaczmarz",
     "load",
+    "plan",
     "recover",
     "register",
     "save",
@@ -96,6 +102,8 @@ __all__ = [
 def _load(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("uno-framework")
+    if name == "guarantees":
+        return import_module("uno_framework.guarantees")
     for module, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(import_module(module), name)

@@ -14,6 +14,7 @@ from uno_framework.cli import (
     encode,
     export,
     inspect,
+    plan,
     plugins,
     recover,
     reproduce,
@@ -33,6 +34,7 @@ app.command("recover")(recover.recover)
 app.command("export")(export.export)
 app.command("compare")(compare.compare)
 app.command("reproduce")(reproduce.reproduce)
+app.command("plan")(plan.plan)
 app.command("inspect")(inspect.inspect)
 app.add_typer(plugins.app, name="plugins")
 
