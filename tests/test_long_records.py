@@ -58,7 +58,7 @@ def test_a_long_ramp_does_not_drift(slope):
 @settings(max_examples=15)
 def test_the_cheap_path_is_right_and_declines_any_fault(seed, noise, place):
     x = (noise_case(seed, 8, samples=5000) + np.random.default_rng(seed).normal(0, noise, 5000)) / 2
-    y, variance = x - np.round(x), (noise / 2) ** 2 + 1e-8
+    y, variance = x - np.round(x), np.full(5000, (noise / 2) ** 2 + 1e-8)
     counts = plain_counts(y, variance, 8)
     assert counts is None or np.ptp(y + counts - x) < 1e-9
     y[place] += 0.35
@@ -66,7 +66,9 @@ def test_the_cheap_path_is_right_and_declines_any_fault(seed, noise, place):
 
 
 def test_the_cheap_path_is_taken_on_an_ordinary_block():
-    assert plain_counts(X[:BLOCK] / 2 - np.round(X[:BLOCK] / 2), 1e-5, 8) is not None
+    assert (
+        plain_counts(X[:BLOCK] / 2 - np.round(X[:BLOCK] / 2), np.full(BLOCK, 1e-5), 8) is not None
+    )
 
 
 @given(st.lists(st.integers(0, 900), min_size=1, max_size=8), st.sampled_from([100, 700]))

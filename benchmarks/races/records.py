@@ -47,7 +47,11 @@ def unfold() -> Iterator[Race]:
 
 def decode() -> Iterator[Race]:
     x = band_noise(np.random.default_rng(0), PEAK, SAMPLES, 8)
-    capture = uno.encode(x, bits=64, **SETTINGS)
+    return (_decode(x, law) for law in ("stratified", "uniform"))
+
+
+def _decode(x: Floats, law: str) -> Race:
+    capture = uno.encode(x, bits=64, thresholds=law, **SETTINGS)
     block = whole_block(capture)
     midpoints = np.mean(uno.Comparators(block).bounds(), axis=0)
 
@@ -57,8 +61,8 @@ def decode() -> Iterator[Race]:
         require(miss.std() < np.std(midpoints - uno.fold(x, 1.0)) / 8**0.5, "a low-pass is better")
 
     baseline = partial(numpy_intervals, block.arrays["bits"], 64, block.settings["thresholds"])
-    yield Race(
-        work="whole default `decode`, 64 bits, oversampling 8, 10⁶ samples",
+    return Race(
+        work=f"whole default `decode`, 64 {law} bits, oversampling 8, 10⁶ samples",
         ours=partial(uno.decode, capture),
         check=check,
         peers={"the NumPy baseline's intervals alone": baseline},

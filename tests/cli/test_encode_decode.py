@@ -130,5 +130,7 @@ def test_a_full_disk_leaves_the_old_output(cli, files, line):
     done = subprocess.run(
         [sys.executable, "-c", code, *line.split()], capture_output=True, text=True
     )
-    assert done.returncode == 2 and done.stderr.count("\n") == 1 and "free some space" in done.stderr
+    assert (
+        done.returncode == 2 and done.stderr.count("\n") == 1 and "free some space" in done.stderr
+    )
     assert Path(line.split()[-1]).read_text() == "precious" and not list(Path().glob(".partial*"))

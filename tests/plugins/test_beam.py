@@ -8,6 +8,7 @@ from scipy.linalg import toeplitz
 
 import uno_framework as uno
 from support import error, failed, noise_case, round_trip
+from uno_plugins.unfolders.beam.deep import _exact
 from uno_plugins.unfolders.beam.model import flat_band
 from uno_plugins.unfolders.beam.verdict import SHORT
 
@@ -104,3 +105,41 @@ def test_the_verdict_is_right_from_easy_to_hopeless():
     ]
     assert len(wrong) >= 15 and not any(wrong)
     assert len(right) >= 15 and right.count(False) <= 2
+
+
+@pytest.mark.parametrize(("oversampling", "noise"), [(2, 0.005), (4, 0.11), (18, 0.3)])
+def test_it_unfolds_near_the_limit(oversampling, noise):
+    failures = 0
+    for seed in range(4):
+        x = noise_case(seed, oversampling)
+        y = uno.fold(x + np.random.default_rng(seed + 99).normal(0, noise, len(x)), 1)
+        failures += failed(uno.unfold(y, lam=1, rate=oversampling, bandwidth=0.5).samples, x)
+    assert failures <= 1
+
+
+def test_the_exact_search_minimises_the_gaussian_likelihood():
+    x = (noise_case(0, 4, samples=200) + np.random.default_rng(0).normal(0, 0.1, 200)) / 2
+    noise, z = np.random.default_rng(1).uniform(0.5, 1.5, 200), np.diff(x - np.round(x))
+    difference = np.diff(np.eye(200), axis=0)
+    covariance = 10**3.5 * toeplitz(np.sinc(np.arange(200) / 4)) + np.diag(noise)
+    precision = np.linalg.inv(difference @ covariance @ difference.T)
+    exact = _exact(4, 3.5, noise)
+    candidates, costs, _ = exact.ranked(z, exact.survivors(z, 64))
+    steps = z + candidates[0]
+    assert costs[0] / exact.gain == pytest.approx(steps @ precision @ steps, rel=1e-2)
+    assert steps @ precision @ steps <= np.diff(x) @ precision @ np.diff(x) + 1e-9
+
+
+def test_a_long_record_near_the_limit_is_searched_in_windows():
+    x = noise_case(0, 8, samples=3000)
+    y = uno.fold(x + np.random.default_rng(1).normal(0, 0.2, len(x)), 1)
+    assert not failed(uno.unfold(y, lam=1, rate=8, bandwidth=0.5).samples[40:-40], x[40:-40])
+
+
+@pytest.mark.parametrize(
+    ("law", "oversampling"), [("stratified", 128), ("stratified", 1024), ("gaussian", 48)]
+)
+def test_one_comparator_is_enough(law, oversampling):
+    x = noise_case(0, oversampling, samples=64 * oversampling)
+    result = round_trip(x, oversampling, bits=1, thresholds=law)
+    assert result.reliable and np.std(result.samples - x) < 0.04

@@ -90,3 +90,12 @@ def test_a_click_is_left_alone_and_does_not_spread():
     assert np.abs(error(result.samples, x)).max() < 0.01
     (finding,) = result.findings
     assert 1800 < finding.start < 2000 < finding.stop < 2200
+
+
+@pytest.mark.parametrize("law", ["uniform", "gaussian"])
+def test_noise_is_not_taken_for_a_wider_band(law):
+    for seed in range(3):
+        x = noise_case(seed, 16)
+        noisy = x + np.random.default_rng(seed).normal(0, 0.03, len(x))
+        result = round_trip(noisy, 16, thresholds=law, seed=seed)
+        assert rms(result.samples, x) < 0.014 and all(f.kind != "band" for f in result.findings)

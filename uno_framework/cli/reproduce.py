@@ -12,7 +12,9 @@ def reproduce(
     output: options.Folder,
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME...]", help="Experiments, such as table-1; by default all."),
+        typer.Argument(
+            metavar="[NAME...]", help="Experiments, such as table-1; by default all of the paper's."
+        ),
     ] = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,

@@ -4,8 +4,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from uno_framework.core import checks
 from uno_framework.core.comparators import MAX_COMPARATORS
 from uno_framework.core.errors import UnoError
@@ -167,11 +165,6 @@ def _caveats(design: Design) -> list[str]:
         for name, value, (least, most) in ranges
         if not least <= value <= most
     ]
-    if design.thresholds != LAWS[0] and design.noise > np.median(design.widths) / 8:
-        caveats.append(
-            f"with this noise, {design.thresholds} thresholds can leave up to 8 dB more error; "
-            f"use {LAWS[0]} ones, or verify this plan"
-        )
     return caveats
 
 

@@ -43,6 +43,12 @@ def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit |
     best = _fit(values, variance, oversampling, 1.0)
     if best is None or not (best.excess or best.misfit.any()):
         return best
+    if not best.misfit.any() and np.ptp(variance) > typical_of(variance):
+        # Noise weighs far more against narrow intervals, where a wider band would seem to help.
+        noisy = variance + best.excess
+        fits = (_fit(values, noisy, oversampling, widening) for widening in (1.0, *WIDER))
+        if min((fit for fit in fits if fit), key=lambda fit: fit.score, default=best).widening == 1:
+            return best
     for widening in WIDER:
         wider = _fit(values, variance, oversampling, widening)
         if wider is None:

@@ -14,8 +14,8 @@ from uno_plugins.jit import compiled
 from uno_plugins.refiners.consistent.band import BandFit, variance_stride
 
 ROUNDS = 12
-DAMPING = 0.7
-SETTLED = 0.08  # a round's change, in standard deviations of the posterior
+DAMPING = 0.88
+SETTLED = 0.3  # a round's change, in standard deviations of the posterior
 FAR = 5.0  # deviations; a bound so far from the cavity's mean says nothing
 STEPS = 128  # of the table below, per deviation
 # The normal density and upper tail from −FAR on.

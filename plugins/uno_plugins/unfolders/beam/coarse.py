@@ -21,7 +21,7 @@ def group_size(length: int, variance: Floats | None, oversampling: float | None)
 
 
 def averaged(y: Floats, variance: Floats, size: int) -> Floats:
-    """The circular mean of each group. A sample counts as the mean of its interval on the circle."""
+    """The circular mean of each group, with each interval averaged on the circle."""
     phasors = np.sinc(np.sqrt(12 * variance).clip(0, 1)) * np.exp(2j * np.pi * y)
     groups = np.add.reduceat(phasors, np.arange(0, len(y), size))
     return np.asarray(np.angle(groups) / (2 * np.pi))
@@ -33,4 +33,5 @@ def counts_near(y: Floats, coarse: Floats, size: int, oversampling: float) -> Fl
 
     window = min(round(oversampling / size) | 1, (len(coarse) - 1) | 1)
     centres = np.arange(len(coarse)) * size + (size - 1) / 2
-    return np.round(np.interp(np.arange(len(y)), centres, savgol_filter(coarse, window, 4)) - y)
+    smooth = np.interp(np.arange(len(y)), centres, savgol_filter(coarse, window, 4))
+    return np.asarray(np.round(smooth - y))

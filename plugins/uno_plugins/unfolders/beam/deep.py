@@ -23,6 +23,7 @@ WINDOW, EDGE = 1200, 200
 MOST_WINDOWS = 12
 START = 40
 MARGIN = 1.5
+HARD_RMS, WIDER = 0.19, 3
 DOUBTFUL_RMS = 0.22
 MOST_DECADES = 9.5  # beyond it the covariance has too few digits, and no fold is in doubt anyway
 Singles = NDArray[np.float32]
@@ -30,7 +31,7 @@ Singles = NDArray[np.float32]
 
 @dataclass(frozen=True, eq=False)
 class Exact:
-    """First differences are `unit` times independent errors, whose variances have a mean log of 0."""
+    """First differences are `unit` times independent errors with these relative `variances`."""
 
     unit: Singles
     variances: Floats
@@ -112,6 +113,7 @@ def _window(y: Floats, bends: Floats, path: Path, variance: Floats | None, width
     known = np.r_[0, np.cumsum(bends - np.round(np.mean(np.diff(z) + bends)))]
     candidates = (known - np.round(np.mean(z + known)))[None]
     noise, decades = path.rms**2 / model.gain, model.decades
+    width *= WIDER if path.rms > HARD_RMS else 1
     for _ in range(3):
         if variance is None or np.ptp(variance) < 0.1 * noise:
             forward = backward = _exact_in_even_noise(model.oversampling, decades, len(y))
@@ -172,8 +174,8 @@ def _extend(
     )
     for k in range(length):
         if k < START:
-            for row in range(alive):
-                _mark(marks, row, wholes[row, k])
+            for first in range(alive):
+                _mark(marks, first, wholes[first, k])
             continue
         living, misses = np.flatnonzero(costs < np.inf), np.empty(2 * width)
         rivals, taps = np.empty(2 * len(living)), unit[k]
@@ -199,7 +201,7 @@ def _extend(
                 _mark(marks, twin, wholes[twin, k])
             errors[row, k] = misses[row]
             costs[row] = rivals[2 * index] if rivals[2 * index] <= limit else np.inf
-            _mark(marks, row, wholes[row, k])
+            _mark(marks, int(row), wholes[row, k])
         if k % 4 == 0:
             _retire_strays(costs, marks)
     return wholes[costs < np.inf].astype(np.float64)

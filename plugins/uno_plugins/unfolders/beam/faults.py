@@ -102,6 +102,10 @@ def _file(
     terms: dict[tuple[int, int], float],
     spikes: dict[int, float],
 ) -> None:
+    kink = terms.get(KINK, 0.0)
+    if spikes and abs(kink) > 0.5 and abs(kink - round(kink)) < LEAST_SIZE:
+        # The glitch only threw the search off by whole folds.
+        terms = {term: size for term, size in terms.items() if term != KINK}
     step = abs(terms.get(STEP, 0.0) - round(terms.get(STEP, 0.0)))
     is_at_fold = np.abs(np.diff(y[max(place - 3, 0) : place + 4])).max() > AT_A_FOLD
     # Near a fold a real circuit also bends its slope a little.

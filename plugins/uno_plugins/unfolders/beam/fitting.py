@@ -14,7 +14,7 @@ from uno_plugins.unfolders.beam.search import Path, search
 QUICK_MARGIN, THOROUGH_MARGIN = 0.3, 1.2
 PROBE = 768
 DECADES = (2, 4, 6, 8, 10, 12, 14, 17)
-PROBE_WIDTH = 24
+PROBE_WIDTH, LOST_RMS = 24, 0.22
 OTHER_BANDS = (0.3, 0.55, 1.15, 1.4, 2, 2.8, 4)
 BLIND_OVERSAMPLING = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
 USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods
@@ -79,6 +79,10 @@ class Fitter:
             others = (max(self.oversampling / factor, 1.0) for factor in OTHER_BANDS)
             other = likeliest(self._grid(dict.fromkeys(others), DECADES[:-3]), best)
             best = other if other.rms < 0.97 * best.rms else best
+        if self.oversampling and best.rms > LOST_RMS:  # a narrow beam may just have lost the path
+            models = self._grid(stated, (2.5, 3.5, 5, 7))
+            wide = (search(z, model, 4 * self.width, THOROUGH_MARGIN) for model in models)
+            best = min(best, *wide, key=lambda path: path.rms)
         for step in (1, 0.5):
             around = (best.model.decades - step, best.model.decades + step)
             best = likeliest(self._grid([best.model.oversampling], around), best)

@@ -22,24 +22,35 @@ MOST_DEVIATIONS = 5.5
 MOST_KURTOSIS = 4.5
 
 
-def plain_counts(y: Floats, noise: float | None, oversampling: float | None) -> Floats | None:
+def plain_counts(y: Floats, variance: Floats | None, oversampling: float | None) -> Floats | None:
     if len(y) < SHORTEST or oversampling is None or oversampling <= TONES[0][0]:
         return None
+    noise = None if variance is None else float(variance.mean())
     model = usual_model(oversampling, noise, len(y))
     start = model.lattice.nearest(np.diff(y[: len(model.taps) + 2], 2), 16, 0.3)[0][0]
     short = flat_band(oversampling, model.decades, SHORT_ORDER)
     counts, unfolded = _follow(np.ascontiguousarray(y), start, short.taps)
-    power, fourth, worst, loudest = _statistics(unfolded, np.r_[-model.taps, 1])
+    misses, power, fourth, worst, loudest = _statistics(unfolded, np.r_[-model.taps, 1])
 
     expected = np.inf if noise is None else noise * np.sum(model.error_filter**2)
     is_clear = loudest < verdict.CLEAR_RMS**2 and worst < verdict.CLEAR_MISS
     is_noise_alone = worst < LEAST_SIZE or (
         worst < MOST_DEVIATIONS * np.sqrt(power) and fourth < MOST_KURTOSIS * power**2
     )
+    if variance is not None and not is_noise_alone:
+        is_noise_alone = _lie_in_wide_intervals(misses, power, variance, model.error_filter)
     # A signal this small beside the block's length leaves no doubt about its slope.
     is_level = np.ptp(y[::LEAST_STRETCH] + counts[::LEAST_STRETCH]) < len(y) / 4
     is_plain = is_clear and is_noise_alone and is_level and power < 6.25 * expected
     return counts if is_plain and not _has_rough_start(unfolded, model.taps, worst) else None
+
+
+def _lie_in_wide_intervals(misses: Floats, power: float, variance: Floats, taps: Floats) -> bool:
+    """Whether each large error is what the variances of the samples behind it would give."""
+    suspects = np.flatnonzero(np.abs(misses) > max(MOST_DEVIATIONS * np.sqrt(power), LEAST_SIZE))
+    expected = variance[suspects[:, None] + np.arange(len(taps))] @ taps[::-1] ** 2
+    is_uneven = variance.max() > 4 * variance.mean()
+    return bool(is_uneven and np.all(misses[suspects] ** 2 < MOST_DEVIATIONS**2 * expected))
 
 
 def _has_rough_start(unfolded: Floats, taps: Floats, worst: float) -> bool:
@@ -79,10 +90,11 @@ def _follow(y: Floats, start: Floats, taps: Floats) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _statistics(unfolded: Floats, taps: Floats) -> tuple[float, float, float, float]:
-    """Of the prediction errors: the mean square and fourth power, the peak, the loudest tile."""
+def _statistics(unfolded: Floats, taps: Floats) -> tuple[Floats, float, float, float, float]:
+    """The prediction errors, their mean square and fourth power, peak and loudest tile."""
     length = len(unfolded) - len(taps) + 1
     misses, power, fourth, worst, loudest = np.empty(TILE), 0.0, 0.0, 0.0, 0.0
+    every = np.empty(length)
     for tile in range(0, length, TILE):
         first = min(tile, length - TILE)
         misses[:] = 0
@@ -92,9 +104,10 @@ def _statistics(unfolded: Floats, taps: Floats) -> tuple[float, float, float, fl
                 misses[k] += tap * past[k]
         own = 0.0
         for k in range(TILE):
+            every[first + k] = misses[k]
             own += misses[k] ** 2
             fourth += misses[k] ** 4
             worst = max(worst, abs(misses[k]))
         power, loudest = power + own, max(loudest, own / TILE)
     seen = TILE * ((length + TILE - 1) // TILE)
-    return power / seen, fourth / seen, worst, loudest
+    return every, power / seen, fourth / seen, worst, loudest

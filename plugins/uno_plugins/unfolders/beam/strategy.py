@@ -63,7 +63,7 @@ class Strategy:
 
     def unfold(self, y: Floats, variance: Floats | None, rounds: int = ROUNDS) -> Unfolded:
         noise = None if variance is None else float(variance.mean())
-        if (counts := plain_counts(y, noise, self.oversampling)) is not None:
+        if (counts := plain_counts(y, variance, self.oversampling)) is not None:
             return Unfolded(counts, {}, Faults())
         if (found := self._by_averaging(y, variance)) is not None:
             return found
