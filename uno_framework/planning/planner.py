@@ -160,12 +160,11 @@ def _caveats(design: Design) -> list[str]:
         ("an oversampling", design.oversampling, MEASURED_OVERSAMPLING),
         ("an amplitude over lambda", design.amplitude, MEASURED_AMPLITUDE),
     )
-    caveats = [
+    return [
         f"the model was checked for {name} of {least} to {most}; verify this plan"
         for name, value, (least, most) in ranges
         if not least <= value <= most
     ]
-    return caveats
 
 
 def _verified(outcome: Plan, design: Design, lam: float) -> Plan:

@@ -13,6 +13,7 @@ LEAST_REDUNDANCY = 1.2  # samples per kernel; below it a fit gains nothing
 EVIDENCE_TO_WIDEN = 12.0  # twice the log of the odds
 WINDOW = 64
 POWER_INTERVALS = 6
+LEAST_EXCESS = 0.08  # the fit's degrees of freedom are known no better
 MISFIT = 5.0  # times the expected squared residual
 
 
@@ -95,7 +96,7 @@ def _fit(values: Floats, variance: Floats, oversampling: float, widening: float)
     typical = max(typical_of(local), expected)
     misfit = local > MISFIT * typical
     level = float(local[~misfit].mean())
-    is_excess = level > expected * (1 + 4 / math.sqrt(freedom * len(values)))
+    is_excess = level > expected * (1 + max(4 / math.sqrt(freedom * len(values)), LEAST_EXCESS))
     return BandFit(
         fit=fit,
         weights=weights,
