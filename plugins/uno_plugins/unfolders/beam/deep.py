@@ -25,7 +25,7 @@ START = 40
 MARGIN = 1.5
 HARD_RMS, WIDER = 0.19, 3
 DOUBTFUL_RMS = 0.22
-MOST_DECADES = 9.5  # beyond it the covariance has too few digits, and no fold is in doubt anyway
+MOST_DECADES = 9.5  # beyond it the covariance has too few digits
 Singles = NDArray[np.float32]
 
 
@@ -87,7 +87,8 @@ def _exact_in_even_noise(oversampling: float, decades: float, length: int) -> Ex
 
 def deepened(y: Floats, path: Path, doubted: Flags, variance: Floats | None, width: int) -> Path:
     """`path`, with the stretches around the doubted second differences searched again."""
-    if len(y) < 3 * START or path.model.decades > MOST_DECADES:
+    # A model that needs more digits than that would be worse off with the exact likelihood.
+    if len(y) < 3 * START or path.model.decades > MOST_DECADES + 2:
         return path
     bends, misses, leads = path.bends.copy(), path.misses.copy(), path.leads.copy()
     todo, rms = doubted.copy(), path.rms
@@ -112,7 +113,7 @@ def _window(y: Floats, bends: Floats, path: Path, variance: Floats | None, width
     z, model = np.diff(y), path.model
     known = np.r_[0, np.cumsum(bends - np.round(np.mean(np.diff(z) + bends)))]
     candidates = (known - np.round(np.mean(z + known)))[None]
-    noise, decades = path.rms**2 / model.gain, model.decades
+    noise, decades = path.rms**2 / model.gain, min(model.decades, MOST_DECADES)
     width *= WIDER if path.rms > HARD_RMS else 1
     for _ in range(3):
         if variance is None or np.ptp(variance) < 0.1 * noise:

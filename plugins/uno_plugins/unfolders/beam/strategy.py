@@ -9,8 +9,8 @@ import numpy as np
 from uno_framework import Finding, findings_where
 from uno_plugins.common import Flags, Floats, widened
 from uno_plugins.unfolders.beam import coarse, verdict
-from uno_plugins.unfolders.beam.aliases import without_tones
-from uno_plugins.unfolders.beam.deep import deepened
+from uno_plugins.unfolders.beam.aliases import TONES, without_tones
+from uno_plugins.unfolders.beam.deep import WINDOW, deepened
 from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
 from uno_plugins.unfolders.beam.faults import Faults, find_faults, hidden_dropouts
 from uno_plugins.unfolders.beam.fitting import THOROUGH_MARGIN, Fitter
@@ -86,10 +86,14 @@ class Strategy:
         faults = find_faults(y, path, variance) if rounds else Faults()
         if faults.glitches or faults.dropouts:
             return self._in_pieces(y, variance, faults, path, rounds - 1)
-        masks = {} if is_clear else verdict.doubts(path, variance)
-        if not is_clear and (close := verdict.worth_a_deeper_search(path)).any():
+        # In a short block, only the exact likelihood can rule out a tone at the band's edge.
+        close = np.full(
+            len(path.bends), path.model.oversampling <= TONES[0][0] and len(y) <= WINDOW
+        )
+        close &= path.rms < verdict.DOUBTFUL_RMS
+        if (close := close if is_clear else close | verdict.worth_a_deeper_search(path)).any():
             path = deepened(y, path, close, variance, self.width)
-            masks = verdict.doubts(path, variance)
+        masks = {} if is_clear else verdict.doubts(path, variance)
         found = _settled(y, path, masks, faults)
         if rounds and not np.any(masks.get(verdict.NOISY)):
             faults.dropouts = hidden_dropouts(y + found.counts, path.misses)
