@@ -37,6 +37,7 @@ nav:
       - denoisers.md
       - networks.md
       - accuracy.md
+      - limits.md
   - Extending it:
       - plugins.md
       - contracts.md

@@ -91,11 +91,11 @@ def deepened(y: Floats, path: Path, doubted: Flags, variance: Floats | None, wid
     if len(y) < 3 * START or path.model.decades > MOST_DECADES + 2:
         return path
     bends, misses, leads = path.bends.copy(), path.misses.copy(), path.leads.copy()
-    todo, rms = doubted.copy(), path.rms
+    unsearched, rms = doubted.copy(), path.rms
     for _ in range(MOST_WINDOWS):
-        if not todo.any():
+        if not unsearched.any():
             break
-        start = int(np.clip(todo.argmax() - 2 * EDGE, 0, max(len(y) - WINDOW, 0)))
+        start = int(np.clip(unsearched.argmax() - 2 * EDGE, 0, max(len(y) - WINDOW, 0)))
         stop = min(start + WINDOW, len(y))
         own = None if variance is None else variance[start:stop]
         found = _window(y[start:stop], bends[start : stop - 2], path, own, width)
@@ -104,7 +104,7 @@ def deepened(y: Floats, path: Path, doubted: Flags, variance: Floats | None, wid
         # The rest of the path may ride on a parabola of folds, which a whole window does not.
         parabola = np.round(np.median(bends[place] - found.bends[inner])) * (stop - start < len(y))
         bends[place], misses[place] = found.bends[inner] + parabola, found.misses[inner]
-        leads[place], todo[: place.stop] = found.leads[inner], False
+        leads[place], unsearched[: place.stop] = found.leads[inner], False
         rms = found.rms if stop - start == len(y) else rms
     return Path(path.model, bends, misses, leads, rms, is_exact=len(y) <= WINDOW)
 
