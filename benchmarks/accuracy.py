@@ -74,6 +74,20 @@ def noise() -> None:
         print(bits, ratio, *cells, sep=" | ", flush=True)
 
 
+def faults() -> None:
+    for sigma, flips in (0, 0), (0.005, 0), (0, 0.001), (0.02, 0.001), (0.1, 0.01):
+        cells = []
+        for law in ("stratified", "uniform", "gaussian"):
+            errors = []
+            for seed in range(20):
+                x = band_noise(np.random.default_rng(seed), 20, 1024, 8)
+                bench = {"thresholds": law, "comparator_noise": sigma, "flips": flips}
+                capture = uno.encode(x, rate=8, bandwidth=0.5, lam=1, seed=seed, **bench)
+                errors.append(score(uno.decode(capture).samples, x, 1).rms)
+            cells.append(f"{np.mean(errors):.4f}")
+        print(sigma, flips, *cells, sep=" | ", flush=True)
+
+
 def verdict() -> None:
     laws = ("stratified", "uniform", "gaussian")
     in_band = itertools.product(laws, (1, 2, 4, 8, 16, 64), (2, 3, 4, 8, 16, 32), [1], range(6))
@@ -94,7 +108,7 @@ def verdict() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (paper, noise, verdict)}
+    sections = {section.__name__: section for section in (paper, noise, faults, verdict)}
     for name in sys.argv[1:] or sections:
         print(f"## {name}")
         sections[name]()

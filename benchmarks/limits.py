@@ -9,7 +9,7 @@ from uno_framework.core.metrics import score
 from uno_framework.experiments.signals import band_noise
 
 POINTS = ((2, 0.005), (3, 0.07), (4, 0.12), (8, 0.20), (18, 0.31), (50, 0.35))
-FIRST_SEED = 1000  # the method was tuned on seeds below it
+FIRST_SEED = 1000
 
 
 def noise(trials: int = 40) -> None:

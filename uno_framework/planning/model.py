@@ -18,7 +18,7 @@ SAMPLES = 1024
 LIMIT = 2 / math.sqrt(2 * math.pi * math.e)  # a Gaussian with the entropy of a value on [−1, 1)
 
 # Fitted to simulations.
-SAFE_PREDICTION_ERROR = 0.35
+SAFE_PREDICTION_ERROR = 0.37
 END_REACH = 0.07
 EXCESS = 1.11
 

@@ -1,7 +1,7 @@
 """Test the stated band against the samples, and find what lies outside it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,12 +44,13 @@ def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit |
     best = _fit(values, variance, oversampling, 1.0)
     if best is None or not (best.excess or best.misfit.any()):
         return best
-    if not best.misfit.any() and np.ptp(variance) > typical_of(variance):
+    if best.excess and np.ptp(variance) > typical_of(variance):
         # Noise weighs far more against narrow intervals, where a wider band would seem to help.
         noisy = variance + best.excess
         fits = (_fit(values, noisy, oversampling, widening) for widening in (1.0, *WIDER))
-        if min((fit for fit in fits if fit), key=lambda fit: fit.score, default=best).widening == 1:
-            return best
+        even = min((fit for fit in fits if fit), key=lambda fit: fit.score, default=best)
+        if even.widening == 1:
+            return replace(best, misfit=even.misfit, residual=even.residual)
     for widening in WIDER:
         wider = _fit(values, variance, oversampling, widening)
         if wider is None:

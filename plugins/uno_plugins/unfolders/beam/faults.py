@@ -144,7 +144,10 @@ def _pursue(
         delay, terms, left = _best_pattern(window, shapes, floor)
         place, searched_to = start + delay, onset + 2
         noise = max(floor, float(np.median(left**2)) / 0.455)
-        is_large = max(map(abs, terms.values())) > least[max(place - 4, 0) : place + 8].max()
+        # A few wide intervals in a row can pass for a bend, so a bend must be larger.
+        smallest = least[max(place - 4, 0) : place + 8].max()
+        smallest += (smallest - LEAST_SIZE) * (KINK in terms)
+        is_large = max(map(abs, terms.values())) > smallest
         if is_large and window @ window - left @ left > EVIDENCE * noise:
             found.append((place, terms))
             window[:] = left
