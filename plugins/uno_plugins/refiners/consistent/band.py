@@ -45,12 +45,7 @@ def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit |
     if best is None or not (best.excess or best.misfit.any()):
         return best
     if best.excess and np.ptp(variance) > typical_of(variance):
-        # Noise weighs far more against narrow intervals, where a wider band would seem to help.
-        noisy = variance + best.excess
-        fits = (_fit(values, noisy, oversampling, widening) for widening in (1.0, *WIDER))
-        even = min((fit for fit in fits if fit), key=lambda fit: fit.score, default=best)
-        if even.widening == 1:
-            return replace(best, misfit=even.misfit, residual=even.residual)
+        return _widened_in_noise(values, variance, oversampling, best)
     for widening in WIDER:
         wider = _fit(values, variance, oversampling, widening)
         if wider is None:
@@ -59,6 +54,24 @@ def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit |
         if not (wider.excess or wider.misfit.any()):
             break
     return best
+
+
+def _widened_in_noise(
+    values: Floats, variance: Floats, oversampling: float, fit: BandFit
+) -> BandFit:
+    """Compare the bands with the noise counted in.
+
+    Noise weighs far more against narrow intervals, where any wider band would seem to help.
+    """
+    while fit.excess:
+        widenings = (widening for widening in (1.0, *WIDER) if widening >= fit.widening)
+        fits = [_fit(values, variance + fit.excess, oversampling, each) for each in widenings]
+        even = min((each for each in fits if each), key=lambda each: each.score, default=fit)
+        wider = even.widening > fit.widening and _fit(values, variance, oversampling, even.widening)
+        if not wider:
+            return replace(fit, misfit=even.misfit, residual=even.residual)
+        fit = wider
+    return fit
 
 
 def variance_stride(basis: Basis) -> int:
