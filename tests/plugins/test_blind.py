@@ -108,3 +108,10 @@ def test_a_hardware_sine_with_dropouts(real_data, name, period):
     cuts = np.array([content[:k].count(b"\n") for k in range(1024, len(content), 1024)])
     distance = np.abs(cuts[:, None] - found)
     assert np.mean(distance.min(axis=1) < 12) > 0.6 and np.mean(distance.min(axis=0) < 12) > 0.8
+
+
+def test_wide_intervals_are_not_taken_for_faults():
+    for seed in range(12):
+        y = 7 * np.random.default_rng(seed).standard_normal(728)
+        result = uno.decode(uno.encode(y, lam=1.5, bits=2000, thresholds="gaussian", seed=seed))
+        assert result.reliable and np.abs(error(result.samples, y, 1.5)).max() < 0.01

@@ -22,7 +22,7 @@ class BandFit:
     """A weighted least-squares fit.
 
     Attributes:
-        widening: The fitted band over the stated one.
+        widening: The fitted band over the stated one, if that is worth reporting.
         excess: The variance of white noise that the samples' own variance does not explain.
         misfit: Where the samples stray from the fit by more than that.
         score: An information criterion, per sample; lower is better.
@@ -41,9 +41,16 @@ class BandFit:
 
 def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit | None:
     """The fit in the narrowest band, from the stated one up, that the samples bear out."""
-    best = _fit(values, variance, oversampling, 1.0)
-    if best is None or not (best.excess or best.misfit.any()):
-        return best
+    stated = _fit(values, variance, oversampling, 1.0)
+    if stated is None or not (stated.excess or stated.misfit.any()):
+        return stated
+    fit = _widened(values, variance, oversampling, stated)
+    # What lies below the converter's own error says nothing against the stated band.
+    is_slight = stated.excess < typical_of(variance) and not stated.misfit.any()
+    return replace(fit, widening=1.0) if is_slight else fit
+
+
+def _widened(values: Floats, variance: Floats, oversampling: float, best: BandFit) -> BandFit:
     if best.excess and np.ptp(variance) > typical_of(variance):
         return _widened_in_noise(values, variance, oversampling, best)
     for widening in WIDER:

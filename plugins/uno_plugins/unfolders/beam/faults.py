@@ -52,17 +52,16 @@ def find_faults(y: Floats, path: Path, variance: Floats | None) -> Faults:
     order = min(ORDER, len(y) // 4)
     taps = np.r_[1, -flat_band(path.model.oversampling, path.model.decades, order).taps[::-1]]
     bends = np.diff(y, 2) + path.bends
-    least = np.full(len(y), LEAST_SIZE)
-    if variance is not None:
-        least = np.maximum(least, 4 * np.sqrt(variance))
+    # What all samples share is already in the size of the errors.
+    variance = np.zeros(len(y)) if variance is None else variance - variance.min()
 
     head, length = 3 * order + 12, len(y)
     # The first samples have no past, so they are examined backwards.
-    for place, terms in _pursue(bends[: head - 2][::-1], taps, least[:head][::-1]):
+    for place, terms in _pursue(bends[: head - 2][::-1], taps, variance[:head][::-1]):
         spikes = {min(head, length) - 1 - place - delay: size for delay, size in _spikes(terms)}
         if min(head, length) - 1 - place < order + 6:
             _file(faults, y, min(head, length) - place, terms, spikes)
-    for place, terms in _pursue(bends, taps, least):
+    for place, terms in _pursue(bends, taps, variance):
         if place >= order + 6:
             _file(faults, y, place, terms, {place + delay: size for delay, size in _spikes(terms)})
     return faults
@@ -123,7 +122,7 @@ def _file(
 
 
 def _pursue(
-    bends: Floats, taps: Floats, least: Floats
+    bends: Floats, taps: Floats, variance: Floats
 ) -> list[tuple[int, dict[tuple[int, int], float]]]:
     """Each fault's first sample, with the size of each of its terms."""
     order = len(taps) - 1
@@ -144,10 +143,10 @@ def _pursue(
         delay, terms, left = _best_pattern(window, shapes, floor)
         place, searched_to = start + delay, onset + 2
         noise = max(floor, float(np.median(left**2)) / 0.455)
-        # A few wide intervals in a row can pass for a bend, so a bend must be larger.
-        smallest = least[max(place - 4, 0) : place + 8].max()
-        smallest += (smallest - LEAST_SIZE) * (KINK in terms)
-        is_large = max(map(abs, terms.values())) > smallest
+        # A few wide intervals in a row can pass for any fault.
+        nearby = variance[max(start - order - 2, 0) : start + len(window)]
+        noise = max(noise, np.convolve(nearby, shapes[0] ** 2)[: len(nearby)][-len(window) :].max())
+        is_large = max(map(abs, terms.values())) > LEAST_SIZE
         if is_large and window @ window - left @ left > EVIDENCE * noise:
             found.append((place, terms))
             window[:] = left

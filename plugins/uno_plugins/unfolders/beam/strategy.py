@@ -142,8 +142,9 @@ class Strategy:
             piece = again.unfold(
                 y[start:stop], None if variance is None else variance[start:stop], rounds
             )
-            join = np.round(y[start - 1] + counts[start - 1] - y[start]) if start else 0
-            counts[start:stop] = piece.counts - piece.counts[0] + join
+            counts[start:stop] = piece.counts
+            if start:
+                counts[start:stop] += _join((y + counts)[max(start - 2, 0) : start + 2])
             for reason, mask in piece.doubts.items():
                 doubts[reason][start:stop] = mask
             for place, error in piece.faults.glitches.items():
@@ -153,6 +154,14 @@ class Strategy:
         # One gap can be found twice, once from each side.
         whole.dropouts -= {b for a, b in pairwise(sorted(whole.dropouts)) if b - a <= SAME_GAP}
         return Unfolded(counts, dict(doubts), whole)
+
+
+def _join(around: Floats) -> float:
+    """The folds to add after a gap, from two samples on each side: keep their mean slope."""
+    if len(around) < 4:
+        return 0.0
+    before, across, after = np.diff(around)
+    return float(np.round((before + after) / 2 - across))
 
 
 def _settled(y: Floats, path: Path, masks: dict[str, Flags], faults: Faults) -> Unfolded:
