@@ -21,6 +21,7 @@ LIMIT = 2 / math.sqrt(2 * math.pi * math.e)  # a Gaussian with the entropy of a 
 SAFE_PREDICTION_ERROR = 0.37
 END_REACH = 0.07
 EXCESS = 1.11
+GAUSSIAN_EXCESS = 1.1  # rare stretches of wide intervals weigh heavily in the mean
 
 NODES = 2048
 
@@ -108,7 +109,8 @@ class Design:
         reached = spreads**2 * self._information(np.hypot(spreads, self.noise))
         leverage = self._leverage()
         cavity = np.exp(2 * np.interp(_logit(leverage), _logit(reached), np.log(spreads)))
-        return EXCESS * math.sqrt(np.mean(cavity * (1 - leverage)))
+        excess = EXCESS * (GAUSSIAN_EXCESS if self.thresholds == "gaussian" else 1)
+        return excess * math.sqrt(np.mean(cavity * (1 - leverage)))
 
     def _information(self, spreads: Floats) -> Floats:
         """What one interval tells about a value that is blurred by each of `spreads`."""
