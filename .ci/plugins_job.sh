@@ -2,7 +2,7 @@
 # For each kind: make a package, install it, check it, and use it. $1 is the example's wheel.
 set -euo pipefail
 
-kinds="sampler solver unfolder refiner step denoiser"
+kinds="sampler solver unfolder refiner step denoiser reader signal metric"
 for kind in $kinds; do uno plugins new "$kind" "my-$kind" -o "packages/$kind"; done
 pip install --quiet "$1" ./packages/*
 for kind in $kinds; do uno plugins check "$kind/my-$kind"; done
@@ -15,6 +15,8 @@ A = np.random.default_rng(0).standard_normal((300, 100))
 np.save("A.npy", A)
 np.save("y.npy", A @ np.repeat([0.0, 1.0], 50))
 np.save("x.npy", np.sin(np.arange(500) / 9))
+with open("x.my-reader", "wb") as file:
+    file.write(b"DEMO" + np.float64(8000).tobytes() + (999 * np.load("x.npy")).astype("<i2").tobytes())
 PY
 uno encode x.npy -o own.h5 --sampler my-sampler
 uno decode own.h5 -o back.npy
@@ -22,6 +24,11 @@ uno encode x.npy -o capture.h5
 uno decode capture.h5 -o back.npy --solver my-solver --unfolder my-unfolder --refiner my-refiner
 uno recover y.npy --matrix A.npy --noise 0.1 -o theta.npy --step my-step --denoiser my-denoiser
 uno recover y.npy --matrix A.npy --noise 0.1 -o theta.png --shape 10x10 --denoiser bilateral
+
+for source in 'kind = "my-signal"' 'file = "x.my-reader"'; do
+  printf 'trials = 2\nmetrics = ["my-metric"]\n[systems.uno]\n[signal]\n%s\n' "$source" >own.toml
+  uno compare own.toml -o "by-${source%% *}" --jobs 2 | grep my-metric
+done
 
 pip uninstall --quiet --yes uno-my-sampler
 refusal=$(uno decode own.h5 -o back.npy 2>&1) && exit 1

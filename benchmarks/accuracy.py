@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 import uno_framework as uno
-from uno_framework.core.metrics import decibels, score
-from uno_framework.core.types import Floats
-from uno_framework.experiments.signals import PAPER_OVERSAMPLING, band_noise, paper_signal
+from uno_framework.experiments.scoring import decibels, score
+from uno_framework.experiments.signals import band_noise, paper_oversampling, paper_signal
+from uno_framework.numerics.arrays import Floats
 
 Signal = Callable[[np.random.Generator], Floats]
 PAPERS_WAY = {"solver": "rka", "unfolder": "differences", "refiner": "none"}
@@ -45,7 +45,7 @@ def paper() -> None:
         cells = [
             measure(
                 lambda random, peak=peak: paper_signal(random, peak),
-                PAPER_OVERSAMPLING,
+                paper_oversampling(),
                 100,
                 stages,
                 lam=lam,

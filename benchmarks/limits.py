@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 import uno_framework as uno
-from uno_framework.core.metrics import score
+from uno_framework.experiments.scoring import score
 from uno_framework.experiments.signals import band_noise
 
 POINTS = ((2, 0.005), (3, 0.07), (4, 0.12), (8, 0.20), (18, 0.31), (50, 0.35))

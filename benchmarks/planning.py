@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uno_framework.core.thresholds import LAWS
+from uno_framework.numerics.thresholds import LAWS
 from uno_framework.planning.model import Design
 from uno_framework.planning.simulation import simulate
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import uno_framework as uno
-from uno_framework.core.metrics import decibels, score
 from uno_framework.experiments.config.model import Linear, ModelTable
+from uno_framework.experiments.scoring import decibels, score
 
 
 def vectors() -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 import uno_framework as uno
 from uno_framework.experiments.signals import band_noise
+from uno_framework.files.describe import describe_bits, describe_changes
 
 
 def noise_case(seed, oversampling, peak=20, samples=1024):
@@ -34,6 +35,17 @@ def failed(recovered, x, lam=1.0):
 
 def nmse_db(pairs, lam=1.0):
     return 10 * np.log10(np.mean([rms(got, x, lam) ** 2 / np.mean(x**2) for got, x in pairs]))
+
+
+def is_logic_file(path):
+    try:
+        return describe_changes(path, None) is not None
+    except uno.UnoError:
+        return False
+
+
+def describe_logic(path, **options):
+    return (not options and describe_changes(path, None)) or describe_bits(path, **options)
 
 
 @dataclass

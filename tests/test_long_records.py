@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import uno_framework as uno
 from support import error, noise_case, rms
-from uno_framework.core.blocks import BLOCK
 from uno_framework.core.findings import MOST_FINDINGS, bounded
-from uno_plugins.unfolders.beam.plain import plain_counts
+from uno_framework.core.spans import BLOCK
+from uno_plugins.unfolders.beam.single_path import plain_counts
 
 X = noise_case(0, 8, samples=4 * BLOCK + 77)
 

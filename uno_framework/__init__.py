@@ -8,53 +8,63 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from uno_framework import guarantees
-    from uno_framework.api import decode, encode, load, save, unfold
-    from uno_framework.core.admm.recovery import Fit
+    from uno_framework.api.captures import load, save
+    from uno_framework.api.decode import decode
+    from uno_framework.api.encode import encode
+    from uno_framework.api.recover import recover
+    from uno_framework.api.stream import Stream
+    from uno_framework.api.unfold import unfold
+    from uno_framework.api.wrap import wrap
+    from uno_framework.converters.capture import Capture
+    from uno_framework.converters.comparators import Comparators
     from uno_framework.core.admm.schedule import Iteration
-    from uno_framework.core.capture import Capture
-    from uno_framework.core.comparators import Comparators
-    from uno_framework.core.errors import UnoError
     from uno_framework.core.findings import findings_where
-    from uno_framework.core.interfaces import Denoiser, Refiner, Sampler, Solver, Step, Unfolder
-    from uno_framework.core.kaczmarz import KaczmarzResult, kaczmarz
-    from uno_framework.core.modulo import fold
+    from uno_framework.core.interfaces import (
+        Denoiser,
+        Metric,
+        Refiner,
+        Sampler,
+        Signal,
+        Solver,
+        Step,
+        Unfolder,
+    )
+    from uno_framework.core.models.folding import fold
     from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
+    from uno_framework.errors import UnoError
     from uno_framework.experiments.comparison import Comparison, compare
-    from uno_framework.live import Stream
-    from uno_framework.noisy import recover
+    from uno_framework.fitting.least_squares import Fit
+    from uno_framework.numerics.kaczmarz import KaczmarzResult, kaczmarz
     from uno_framework.planning.planner import Plan, plan
     from uno_framework.stages.register import register
     from uno_framework.stages.resolve import create
-    from uno_framework.streams import wrap
+    from uno_framework.storage.recording import File, Reader, Recording
     from uno_registry import Component, hookimpl
 
 _HOMES = {
-    "uno_framework.api": ("decode", "encode", "load", "save", "unfold"),
-    "uno_framework.core.capture": ("Capture",),
-    "uno_framework.core.comparators": ("Comparators",),
-    "uno_framework.core.errors": ("UnoError",),
-    "uno_framework.core.findings": ("findings_where",),
-    "uno_framework.core.interfaces": (
-        "Denoiser",
-        "Refiner",
-        "Sampler",
-        "Solver",
-        "Step",
-        "Unfolder",
-    ),
-    "uno_framework.core.kaczmarz": ("KaczmarzResult", "kaczmarz"),
-    "uno_framework.core.modulo": ("fold",),
-    "uno_framework.core.types": ("Block", "Context", "Estimate", "Finding", "Outcome", "Result"),
-    "uno_framework.experiments.comparison": ("Comparison", "compare"),
-    "uno_framework.core.admm.recovery": ("Fit",),
-    "uno_framework.core.admm.schedule": ("Iteration",),
-    "uno_framework.live": ("Stream",),
-    "uno_framework.noisy": ("recover",),
-    "uno_framework.planning.planner": ("Plan", "plan"),
-    "uno_framework.stages.register": ("register",),
-    "uno_framework.stages.resolve": ("create",),
-    "uno_framework.streams": ("wrap",),
-    "uno_registry": ("Component", "hookimpl"),
+    "uno_framework.api.captures": "load save",
+    "uno_framework.api.decode": "decode",
+    "uno_framework.api.encode": "encode",
+    "uno_framework.api.recover": "recover",
+    "uno_framework.api.stream": "Stream",
+    "uno_framework.api.unfold": "unfold",
+    "uno_framework.api.wrap": "wrap",
+    "uno_framework.converters.capture": "Capture",
+    "uno_framework.converters.comparators": "Comparators",
+    "uno_framework.core.admm.schedule": "Iteration",
+    "uno_framework.core.findings": "findings_where",
+    "uno_framework.core.interfaces": "Denoiser Metric Refiner Sampler Signal Solver Step Unfolder",
+    "uno_framework.core.models.folding": "fold",
+    "uno_framework.core.types": "Block Context Estimate Finding Outcome Result",
+    "uno_framework.errors": "UnoError",
+    "uno_framework.experiments.comparison": "Comparison compare",
+    "uno_framework.fitting.least_squares": "Fit",
+    "uno_framework.numerics.kaczmarz": "KaczmarzResult kaczmarz",
+    "uno_framework.planning.planner": "Plan plan",
+    "uno_framework.stages.register": "register",
+    "uno_framework.stages.resolve": "create",
+    "uno_framework.storage.recording": "File Reader Recording",
+    "uno_registry": "Component hookimpl",
 }
 
 __all__ = [
@@ -66,15 +76,20 @@ __all__ = [
     "Context",
     "Denoiser",
     "Estimate",
+    "File",
     "Finding",
     "Fit",
     "Iteration",
     "KaczmarzResult",
+    "Metric",
     "Outcome",
     "Plan",
+    "Reader",
+    "Recording",
     "Refiner",
     "Result",
     "Sampler",
+    "Signal",
     "Solver",
     "Step",
     "Stream",
@@ -105,7 +120,7 @@ def _load(name: str) -> Any:
     if name == "guarantees":
         return import_module("uno_framework.guarantees")
     for module, names in _HOMES.items():
-        if name in names:
+        if name in names.split():
             globals()[name] = getattr(import_module(module), name)
             return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,8 +7,8 @@ import numpy as np
 
 import uno_framework as uno
 from races.race import Race, require
-from uno_framework.core.types import Floats
 from uno_framework.experiments.signals import band_noise
+from uno_framework.numerics.arrays import Floats
 
 BASELINE = "NumPy: draw the thresholds, mask, reduce"
 BASELINE_ENTRIES = 2**16  # at a time: NumPy is fastest while its arrays stay in cache

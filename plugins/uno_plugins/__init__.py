@@ -46,6 +46,17 @@ FACTORIES = {
         "dncnn": "dncnn:DnCnn",
         "tnrd": "tnrd:Tnrd",
     },
+    "reader": {
+        name: f"formats:{name.title()}"
+        for name in ("wav", "npy", "npz", "text", "mat", "sigmf", "vcd", "png")
+    },
+    "signal": {
+        "paper": "random:Pulse",
+        "band-noise": "random:BandNoise",
+        "tones": "periodic:Tones",
+        "sawtooth": "periodic:Sawtooth",
+    },
+    "metric": {"nmse": "errors:Nmse", "psnr": "errors:Psnr", "max-error": "errors:MaxError"},
 }
 REQUIRES = {"bm3d": ["bm3d"], "dncnn": ["torch", "safetensors"], "tnrd": ["torch", "safetensors"]}
 

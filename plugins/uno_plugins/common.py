@@ -1,6 +1,7 @@
 """Type names and option checks that the built-ins share."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Waveform = Callable[[Floats], Floats]
 
 
 def check_positive(name: str, value: float | None) -> None:

@@ -8,7 +8,6 @@ import pluggy
 
 PROJECT = "uno_framework"
 API_VERSION = 1
-KINDS = ("sampler", "solver", "unfolder", "refiner", "step", "denoiser")
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -23,7 +22,7 @@ class Component:
     """One method that a plugin offers.
 
     Attributes:
-        kind: sampler, solver, unfolder, refiner, step or denoiser.
+        kind: Such as ``"denoiser"``; docs/contracts.md lists them.
         name: What users type: letters, digits, ``-``, ``_`` and ``.``.
         factory: Makes the stage; its keyword arguments are the options. A string
             ``"module:attribute"`` is imported on first use.

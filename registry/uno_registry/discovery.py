@@ -9,8 +9,9 @@ from importlib import metadata
 
 import pluggy
 
-from uno_registry.component import API_VERSION, KINDS, PROJECT, Component, Hooks, RegistryError
+from uno_registry.component import API_VERSION, PROJECT, Component, Hooks, RegistryError
 from uno_registry.entry import Entry, one_line
+from uno_registry.kinds import KINDS
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
@@ -18,7 +19,7 @@ IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
 
 @dataclass(frozen=True)
 class Broken:
-    """A plugin that could not be loaded."""
+    """A plugin, or one of its components, that could not be loaded."""
 
     name: str
     distribution: str
@@ -37,13 +38,23 @@ def discover() -> tuple[list[Entry], list[Broken]]:
         try:
             # What a plugin prints must not land in a command's JSON.
             with contextlib.redirect_stdout(sys.stderr):
-                components = _components(point.load())
-            entries += [Entry(component, distribution, version) for component in components]
+                offered = _offered(point.load())
         except KeyboardInterrupt:
             raise
         except BaseException as error:
             broken.append(Broken(point.name, distribution, one_line(error)))
-    return entries, broken
+            continue
+        names = [(each.kind, each.name) for each in offered if isinstance(each, Component)]
+        for each in offered:  # a bad one, such as a kind from a later release, costs only itself
+            try:
+                component = checked(each)
+                if names.count((component.kind, component.name)) > 1:
+                    raise RegistryError(f"it declares {component.kind}/{component.name} twice")
+                entries.append(Entry(component, distribution, version))
+            except RegistryError as error:
+                name = str(each.name) if isinstance(each, Component) else point.name
+                broken.append(Broken(name, distribution, str(error)))
+    return entries, list(dict.fromkeys(broken))
 
 
 def _entry_points(broken: list[Broken]) -> Iterator[tuple[metadata.EntryPoint, str, str]]:
@@ -63,22 +74,18 @@ def _entry_points(broken: list[Broken]) -> Iterator[tuple[metadata.EntryPoint, s
         yield from ((point, name, version) for point in points)
 
 
-def _components(plugin: object) -> list[Component]:
+def _offered(plugin: object) -> list[object]:
     manager = pluggy.PluginManager(PROJECT)
     manager.add_hookspecs(Hooks)
     manager.register(plugin)
     manager.check_pending()
     if not manager.hook.uno_components.get_hookimpls():
         raise RegistryError("it has no function uno_components marked with @hookimpl")
-    components: list[Component] = []
+    components: list[object] = []
     for returned in manager.hook.uno_components():
         if isinstance(returned, str) or not isinstance(returned, Iterable):
             raise RegistryError("uno_components must return a list of Component")
-        components += [checked(component) for component in returned]
-    names = [f"{component.kind}/{component.name}" for component in components]
-    for name in names:
-        if names.count(name) > 1:
-            raise RegistryError(f"it declares {name} twice")
+        components += returned
     return components
 
 
@@ -93,8 +100,11 @@ def checked(component: object) -> Component:
             f"{name!r} was written for plugin API {component.api}, and this release has "
             f"{API_VERSION}; upgrade uno-framework"
         )
-    if component.kind not in KINDS:
-        raise RegistryError(f"unknown kind {component.kind!r}; choose from {', '.join(KINDS)}")
+    if not isinstance(component.kind, str) or component.kind not in KINDS:
+        raise RegistryError(
+            f"unknown kind {component.kind!r}; upgrade uno-framework, or choose from "
+            f"{', '.join(KINDS)}"
+        )
     if not (isinstance(name, str) and NAME.fullmatch(name)):
         raise RegistryError(f"the name {name!r} may hold only letters, digits, '-', '_' and '.'")
     if not (callable(factory) or (isinstance(factory, str) and IMPORT_PATH.fullmatch(factory))):

@@ -4,9 +4,10 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from uno_registry.component import KINDS, Component, RegistryError
+from uno_registry.component import Component, RegistryError
 from uno_registry.discovery import Broken, checked, normalised
 from uno_registry.entry import LOCAL, Entry
+from uno_registry.kinds import KINDS
 
 HOME = "uno-framework"
 

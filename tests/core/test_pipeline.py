@@ -5,7 +5,7 @@ import pytest
 
 import uno_framework as uno
 from support import error, noise_case, rms, round_trip
-from uno_framework.core.blocks import BLOCK
+from uno_framework.core.spans import BLOCK
 
 
 def test_blocks_join_without_a_slip_or_a_bump():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import uno_framework as uno
-from uno_framework.core import blocks
+from uno_framework.core import spans as blocks
 
 
 @dataclass

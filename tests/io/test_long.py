@@ -12,12 +12,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from uno_framework.core.errors import UnoError
-from uno_framework.io import source
-from uno_framework.io.signals import open_signal, read_signal, write_signal
-from uno_framework.io.source import LazyRows
-from uno_framework.io.spool import Spool
-from uno_framework.io.text import layout, lines, spooled
+from uno_framework.errors import UnoError
+from uno_framework.files.signals import open_signal, read_signal
+from uno_framework.storage import lazy_rows as source
+from uno_framework.storage.lazy_rows import LazyRows
+from uno_framework.storage.spool import Spool
+from uno_framework.storage.writers.signals import write_signal
+from uno_plugins.readers.text import layout, lines, spooled
 
 TABLE = np.random.default_rng(0).integers(-99, 99, (300, 3)).astype(float)
 WRITTEN = [".npy", ".wav", ".csv"]

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uno_framework.core.errors import UnoError
-from uno_framework.io.signals import check_signal_output, read_signal, write_signal
+from uno_framework.errors import UnoError
+from uno_framework.files.signals import read_signal
+from uno_framework.storage.writers.signals import check_signal_output, write_signal
 
 SUFFIXES = [".wav", ".npy", ".npz", ".csv"]
 STEREO = np.array([[0.5, -0.25], [0.125, 0.75], [-1.0, 0.0]])

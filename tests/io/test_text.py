@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uno_framework.core.errors import UnoError
-from uno_framework.io.signals import read_signal, write_signal
+from uno_framework.errors import UnoError
+from uno_framework.files.signals import read_signal
+from uno_framework.storage.writers.signals import write_signal
 
 ROWS = "0,1.5\n0.001,-2.25\n0.002,3\n"
 CLEAN = "time,value\n" + ROWS

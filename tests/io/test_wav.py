@@ -5,8 +5,9 @@ import pytest
 import soundfile
 from scipy.io import wavfile
 
-from uno_framework.core.errors import UnoError
-from uno_framework.io.signals import read_signal, write_signal
+from uno_framework.errors import UnoError
+from uno_framework.files.signals import read_signal
+from uno_framework.storage.writers.signals import write_signal
 
 STEREO = np.array([[0.5, -0.25], [0.125, 0.75], [-1.0, 0.0]])
 

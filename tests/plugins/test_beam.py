@@ -8,7 +8,7 @@ from scipy.linalg import toeplitz
 
 import uno_framework as uno
 from support import error, failed, noise_case, round_trip
-from uno_plugins.unfolders.beam.deep import _exact
+from uno_plugins.unfolders.beam.exact_search import _exact
 from uno_plugins.unfolders.beam.model import flat_band
 from uno_plugins.unfolders.beam.verdict import SHORT
 

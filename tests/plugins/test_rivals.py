@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import uno_framework as uno
 from support import failed, nmse_db, noise_case, rms, round_trip
-from uno_framework.core import blocks
+from uno_framework.core import spans as blocks
 from uno_framework.experiments.signals import paper_signal, with_peak
 
 RIVALS = ["sigma-delta", "modulo-sigma-delta", "adc", "modulo-adc"]

@@ -21,7 +21,7 @@ from uno_framework.cli import (
     unfold,
 )
 from uno_framework.cli.output import BAD_INPUT, say
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 
 INTERRUPTED = 130
 

@@ -36,7 +36,7 @@ def compare(
     if as_json:
         print_json({"report": str(report), "summary": [each.summary for each in scored]})
         return
-    grid = summary_grid(study.swept, scored[:MOST_ROWS])
+    grid = summary_grid(study, scored[:MOST_ROWS])
     print_table(grid.headings, grid.rows, range(grid.first_number, len(grid.headings)))
     if len(scored) > MOST_ROWS:
         print(f"{len(scored) - MOST_ROWS} more rows are in summary.csv")

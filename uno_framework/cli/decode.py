@@ -1,7 +1,6 @@
 """`uno decode`"""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,11 +8,11 @@ import typer
 
 from uno_framework.cli import options
 from uno_framework.cli.options import option
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 
 if TYPE_CHECKING:
-    from uno_framework.core.capture import Capture
-    from uno_framework.io.logic.sampling import Bits
+    from uno_framework.converters.capture import Capture
+    from uno_framework.files.bits import Bits
 
 PAUSED = "the clock paused here, and the samples on both sides were joined"
 
@@ -60,16 +59,17 @@ def decode(
     first: options.First = None,
     plot: options.Plot = None,
     jobs: options.Jobs = None,
+    reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Recover the signal from a capture, or from bits. Stages default to the sampler's own."""
+    from uno_framework.api.decode import decoding
     from uno_framework.cli.results import Destination
-    from uno_framework.io.capture_file import open_capture
-    from uno_framework.io.logic import read_bits
-    from uno_framework.io.tables import split_variable
+    from uno_framework.files.bits import read_bits
+    from uno_framework.files.opening import split_variable
     from uno_framework.stages.defaults import DEFAULT_SAMPLER
-    from uno_framework.stages.jobs import decoding
+    from uno_framework.storage.capture_file import open_capture
 
     flags = {
         "--thresholds": thresholds,
@@ -81,12 +81,14 @@ def decode(
         "--output-rate": output_rate,
         "--column": column,
         "--clock": clock,
+        "--reader": reader,
     }
     _check_flags(source, [flag for flag, value in flags.items() if value is not None])
-    kinds = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
+    kinds = {"solver": solver, "unfolder": unfolder, "refiner": refiner, "reader": reader}
     stages = options.stage_choices(
         settings, **kinds | ({"sampler": sampler} if flags["--sampler"] else {})
     )
+    reading = stages.pop("reader")
     for given in (source, thresholds):
         options.check_distinct(given and split_variable(given)[0], output, plot)
 
@@ -95,7 +97,7 @@ def decode(
         with open_capture(source) as capture:
             destination.deliver(decoding(capture, first=first, **stages), jobs, ())
         return
-    bits = read_bits(source, column, clock, rate)
+    bits = read_bits(source, column, clock, rate, reading)
     if bits.rate is None:
         raise UnoError(f"{source} does not state its rate; give --rate")
     known = {"lam": lam, "rate": bits.rate, "bandwidth": bandwidth}
@@ -108,14 +110,14 @@ def decode(
 
 def _check_flags(source: Path, given: list[str]) -> None:
     """Refuse flags that do not apply to this kind of source, and ask for those that it needs."""
-    from uno_framework.io.compressed import format_suffix
-    from uno_framework.io.logic import SUFFIXES
+    from uno_framework.stages.readers import serves, traits_for
+    from uno_framework.storage.compressed import format_suffix
 
     def refuse(flags: list[str], why: str) -> None:
         if unwanted := [flag for flag in given if flag in flags]:
             raise UnoError(f"{why}; leave out {', '.join(unwanted)}")
 
-    if format_suffix(source) in (".h5", ".hdf5"):
+    if format_suffix(source) in (".h5", ".hdf5") and "--reader" not in given:
         refuse(given, f"{source} is a capture, which holds its own bits and settings")
     elif "--thresholds" in given or "--sampler" in given:
         needed = ["--bandwidth"]
@@ -126,7 +128,7 @@ def _check_flags(source: Path, given: list[str]) -> None:
             refuse(["--comparator-noise"], "a one-bit stream has no thresholds")
         if missing := [flag for flag in needed if flag not in given]:
             raise UnoError(f"{source}: bits hold no settings; give {' and '.join(missing)}")
-    elif given or format_suffix(source) in SUFFIXES:
+    elif given or ((traits := traits_for(source)) and serves(traits, "bits")):
         raise UnoError(
             f"{source} is not a capture; give --thresholds FILE if it holds the bits of "
             "comparators, or --sampler NAME if it holds a one-bit stream"
@@ -136,8 +138,8 @@ def _check_flags(source: Path, given: list[str]) -> None:
 def _from_comparators(
     source: Path, bits: "Bits", thresholds: Path, noise: float | None, known: Mapping[str, Any]
 ) -> tuple["Capture", tuple[str, ...]]:
-    from uno_framework.core.capture import Capture
-    from uno_framework.io.logic import read_thresholds
+    from uno_framework.converters.capture import Capture
+    from uno_framework.files.bits import read_thresholds
 
     table, notices = read_thresholds(thresholds, bits, source)
     capture = Capture.from_bits(bits.table, table, comparator_noise=noise, **known)
@@ -151,8 +153,8 @@ def _from_stream(
     output_rate: float | None,
     known: Mapping[str, Any],
 ) -> tuple["Capture", tuple[str, ...]]:
-    from uno_framework.io.columns import list_choices
-    from uno_framework.streams import wrap
+    from uno_framework.api.wrap import wrap
+    from uno_framework.storage.columns import list_choices
 
     capture = wrap(bits.table, sampler=sampler, output_rate=output_rate, **known)
     several = f"{source}: each wire is a channel; --column picks among {list_choices(bits.names)}"
@@ -160,10 +162,11 @@ def _from_stream(
 
 
 def _with_pauses(capture: "Capture", bits: "Bits") -> "Capture":
+    from uno_framework.converters.capture import with_findings
     from uno_framework.core.types import Finding
 
     pauses = (
         Finding(reason=PAUSED, start=row, stop=row + 1, unreliable=False, kind="pause")
         for row in bits.pauses
     )
-    return replace(capture, _findings=(*capture.findings, *pauses))
+    return with_findings(capture, pauses)

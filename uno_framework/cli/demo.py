@@ -24,9 +24,9 @@ def demo(
     from uno_framework.cli.tables import print_table
     from uno_framework.experiments import demo as experiment
     from uno_framework.experiments.pictures import demo_figure
-    from uno_framework.io.atomic import make_folder, replacing
-    from uno_framework.io.figures import save_figure
-    from uno_framework.io.signals import read_signal
+    from uno_framework.files.signals import read_signal
+    from uno_framework.storage.atomic import make_folder, replacing
+    from uno_framework.storage.figures import save_figure
 
     case = (
         experiment.paper_case()

@@ -36,21 +36,22 @@ def encode(
     rate: options.Rate = None,
     column: options.Column = None,
     jobs: options.Jobs = None,
+    reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Pass a signal through a simulated converter and save its bits."""
+    from uno_framework.api.encode import encoding
     from uno_framework.cli.progress import progress_bar
-    from uno_framework.core.parallel import Crew, job_count
     from uno_framework.core.types import Finding
-    from uno_framework.io.capture_file import check_capture_output, create_capture
-    from uno_framework.io.signals import open_signal
-    from uno_framework.stages.jobs import encoding
+    from uno_framework.files.signals import open_signal
+    from uno_framework.numerics.threads import Threads, job_count
+    from uno_framework.storage.capture_file import check_capture_output, create_capture
 
-    choice = options.stage_choices(settings, sampler=sampler)["sampler"]
+    choice, reading = options.stage_choices(settings, sampler=sampler, reader=reader).values()
     options.check_distinct(signal, output)
     check_capture_output(output)
-    with open_signal(signal, column, rate, output.parent) as recording:
+    with open_signal(signal, column, rate, output.parent, reading) as recording:
         sampling = encoding(
             recording.rows,
             choice,
@@ -61,8 +62,8 @@ def encode(
             seed=seed,
         )
         with progress_bar("samples", keep=False) as advance:
-            crew = Crew(job_count(jobs), advance)
-            header = create_capture(output, lambda store: sampling.run(store, crew))
+            threads = Threads(job_count(jobs), advance)
+            header = create_capture(output, lambda store: sampling.run(store, threads))
 
     notes(recording.notices)
     if lam is None and header["lambda"] is not None and not {"lam", "lambda"} & set(choice):

@@ -8,10 +8,10 @@ import typer
 
 from uno_framework.cli import options
 from uno_framework.cli.output import describe, finish, notes, printable
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 
 if TYPE_CHECKING:
-    from uno_framework.io.logic.export import Export
+    from uno_framework.storage.export import Export
 
 
 def export(
@@ -20,11 +20,11 @@ def export(
     as_json: options.Json = False,
 ) -> None:
     """Write a capture's bits and thresholds as plain arrays, which `uno decode` reads back."""
-    from uno_framework import api
-    from uno_framework.io.files import naming
-    from uno_framework.io.logic.export import MOST_CSV_VALUES, SETTINGS, Export
+    from uno_framework.api.captures import load
+    from uno_framework.storage.export import MOST_CSV_VALUES, SETTINGS, Export
+    from uno_framework.storage.opening import naming
 
-    capture = api.load(source)
+    capture = load(source)
     with naming(source):
         plain = Export.of(capture)
     commands = _commands(plain, folder)
@@ -67,7 +67,7 @@ def _commands(plain: "Export", folder: Path) -> list[str]:
 
 
 def _comparator_flags(plain: "Export") -> list[str]:
-    capture, settings = plain.capture, plain.capture._settings
+    capture, settings = plain.capture, plain.settings()["settings"]
     flags = ["--lambda", repr(capture.lam or settings["span"])]
     if capture.lam is None:  # a signal within ±span is its own folded self
         flags += ["--unfolder", "none"]
@@ -77,6 +77,7 @@ def _comparator_flags(plain: "Export") -> list[str]:
 
 
 def _stream_flags(plain: "Export") -> list[str] | None:
+    from uno_framework.core.traits import traits_of
     from uno_framework.stages.options import parameters
     from uno_framework.stages.resolve import find
 
@@ -85,16 +86,17 @@ def _stream_flags(plain: "Export") -> list[str] | None:
         factory = find("sampler", capture.sampler)[1]
     except UnoError:
         return None
-    if not hasattr(factory, "wrap"):
+    if traits_of("sampler", factory).wrap is None:
         return None
     flags = ["--sampler", capture.sampler]
     flags += [] if capture.lam is None else ["--lambda", repr(capture.lam)]
     # A converter's full scale is the span of its levels.
-    stored = {"full_scale": capture._settings.get("span"), **capture._settings}
+    facts = plain.settings()
+    stored = {"full_scale": facts["settings"].get("span"), **facts["settings"]}
     for name in parameters(factory):
         if name != "bits" and stored.get(name) is not None:
             flags += ["--set", f"sampler.{name}={stored[name]}"]
-    step = plain.ticks * capture._oversample
+    step = facts["source"]["step"]
     if capture.bandwidth and (rate := capture.rate * plain.ticks / step) >= 2 * capture.bandwidth:
         flags += ["--output-rate", repr(rate)]
     return flags

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 
 
 def option(flag: str, metavar: str, text: str) -> Any:
@@ -21,6 +21,9 @@ Set = Annotated[
 ]
 Column = Annotated[
     str | None, option("--column", "NAME|INDEX", "The channel or array to read; A,B for several.")
+]
+Reader = Annotated[
+    str | None, option("--reader", "NAME", "Reads the file; by default its suffix says which.")
 ]
 Rate = Annotated[
     float | None, option("--rate", "HZ", "Samples per second; by default the file's, or else 1.")

@@ -43,13 +43,11 @@ def finish(
     channels: int = 1,
 ) -> None:
     """Print the outcome, and exit with its status."""
-    from uno_framework.core.findings import summary
-
     findings = list(findings)
     doubts = [finding for finding in findings if finding.unreliable]
     notices = [finding for finding in findings if not finding.unreliable]
-    notes(summary(notices, name_channels=channels > 1))
-    for line in summary(doubts, name_channels=channels > 1):
+    notes(_summary(notices, name_channels=channels > 1))
+    for line in _summary(doubts, name_channels=channels > 1):
         say(f"not reliable: {line}")
     if as_json:
         listed = [asdict(finding) for finding in (doubts + notices)[:MOST_JSON_FINDINGS]]
@@ -70,3 +68,17 @@ def offset_rule(lam: float | None, first: float | None) -> list[str]:
         return []
     aim = "the mean nearest zero" if first is None else f"the first sample nearest {first:g}"
     return [f"the lost multiple of 2*lambda = {2 * lam:g} was chosen to bring {aim}"]
+
+
+def _summary(findings: Iterable["Finding"], *, name_channels: bool, most: int = 4) -> list[str]:
+    """A line per reason and channel, with the first few ranges."""
+    groups: dict[tuple[str, int], list[Finding]] = {}
+    for finding in findings:
+        groups.setdefault((finding.reason, finding.channel), []).append(finding)
+    lines = []
+    for (reason, channel), group in groups.items():
+        ranges = ", ".join(f"{f.start}-{f.stop - 1}" for f in group[:most])
+        more = f" and {len(group) - most} more ranges" if len(group) > most else ""
+        place = f"channel {channel}, " if name_channels else ""
+        lines.append(f"{place}samples {ranges}{more}: {reason}")
+    return lines

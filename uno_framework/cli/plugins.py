@@ -8,6 +8,7 @@ import typer
 
 from uno_framework.cli import options
 from uno_framework.cli.output import print_json, printable
+from uno_registry import KINDS
 
 app = typer.Typer(help="List, check and create plugins.", rich_markup_mode=None)
 
@@ -66,9 +67,7 @@ def check(
 def new(
     kind: Annotated[
         str,
-        typer.Argument(
-            metavar="KIND", help="sampler, solver, unfolder, refiner, step or denoiser."
-        ),
+        typer.Argument(metavar="KIND", help=f"One of {', '.join(KINDS)}."),
     ],
     name: Annotated[str, typer.Argument(metavar="NAME", help="What users will type.")],
     output: options.Folder,

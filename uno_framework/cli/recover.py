@@ -9,7 +9,7 @@ import typer
 from uno_framework.cli import options
 from uno_framework.cli.options import option
 from uno_framework.cli.output import finish, notes
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 
 
 def recover(
@@ -34,13 +34,17 @@ def recover(
     refiner: options.Refiner = None,
     first: options.First = None,
     column: options.Column = None,
+    reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Recover θ from y = Aθ + noise by plug-and-play ADMM."""
-    from uno_framework import noisy
-    from uno_framework.io import tables
-    from uno_framework.io.signals import check_signal_output, write_signal
+    from uno_framework.api.recover import recover as fitted
+    from uno_framework.converters.capture import Capture
+    from uno_framework.files.opening import split_variable
+    from uno_framework.files.tables import read_matrix
+    from uno_framework.storage.writers.signals import check_signal_output, write_signal
+    from uno_framework.storage.writers.tables import check_table_output, write_table
 
     stages = options.stage_choices(
         settings,
@@ -50,24 +54,26 @@ def recover(
         solver=solver,
         unfolder=unfolder,
         refiner=refiner,
+        reader=reader,
     )
     for source in (measurements, matrix):
-        options.check_distinct(source and tables.split_variable(source)[0], output)
-    given, rate = _read_measurements(measurements, column, bool(shape and not matrix))
-    A, notices = tables.read_matrix(matrix) if matrix else (None, ())
+        options.check_distinct(source and split_variable(source)[0], output)
+    given, rate = _read_measurements(
+        measurements, column, bool(shape and not matrix), stages.pop("reader")
+    )
+    A, notices = read_matrix(matrix) if matrix else (None, ())
     sides = _sides(shape)
-    own_shape: tuple[int, ...] = getattr(given, "shape", (1,)) if A is None else A.shape[-1:]
+    own_shape: tuple[int, ...] = (1,) if isinstance(given, Capture) else given.shape
+    own_shape = own_shape if A is None else A.shape[-1:]
     is_sound = output.suffix.lower() == ".wav"
     if is_sound:
         check_signal_output(output, rate)
     else:
-        tables.check_table_output(output, sides or own_shape)
+        check_table_output(output, sides or own_shape)
 
-    fit = noisy.recover(given, A, noise=noise, shape=sides, first=first, **stages)
+    fit = fitted(given, A, noise=noise, shape=sides, first=first, **stages)
     notes(notices)
-    notes(
-        write_signal(output, fit.theta, rate) if is_sound else tables.write_table(output, fit.theta)
-    )
+    notes(write_signal(output, fit.theta, rate) if is_sound else write_table(output, fit.theta))
     facts = {
         "shape": fit.theta.shape,
         "converged": fit.converged,
@@ -81,21 +87,27 @@ def recover(
     finish(as_json, facts, text, fit.findings)
 
 
-def _read_measurements(path: Path, column: str | None, is_image: bool) -> tuple[Any, float]:
-    from uno_framework import api
-    from uno_framework.io.capture_file import SUFFIXES
-    from uno_framework.io.compressed import format_suffix
-    from uno_framework.io.signals import read_signal
-    from uno_framework.io.tables import read_table
+def _read_measurements(
+    path: Path, column: str | None, is_image: bool, reader: Any
+) -> tuple[Any, float]:
+    from uno_framework.api.captures import load
+    from uno_framework.converters.capture import source_of
+    from uno_framework.files.signals import read_signal
+    from uno_framework.files.tables import read_table
+    from uno_framework.stages.readers import traits_for
+    from uno_framework.storage.capture_file import SUFFIXES
+    from uno_framework.storage.compressed import format_suffix
 
     if path.suffix.lower() in SUFFIXES:
-        capture = api.load(path)
-        return capture, capture.rate / capture._oversample
-    if (is_image or format_suffix(path) in (".png", ".npy")) and column is None:
-        y, notices = read_table(path)
+        capture = load(path)
+        return capture, capture.rate / source_of(capture)[1]
+    traits = traits_for(path, reader)
+    is_image |= traits is not None and "picture" in traits.purposes
+    if (is_image or format_suffix(path) == ".npy") and column is None:
+        y, notices = read_table(path, reader=reader)
         notes(notices)
         return y, 1.0
-    recording = read_signal(path, column)
+    recording = read_signal(path, column, reader=reader)
     notes(recording.notices)
     return recording.samples, recording.rate or 1.0
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from uno_framework.cli.output import describe, finish, notes, offset_rule
 from uno_framework.cli.progress import progress_bar
-from uno_framework.core.assembly import Job
-from uno_framework.core.parallel import Crew, job_count
-from uno_framework.core.rows import Shifted
-from uno_framework.core.types import Finding, Floats
-from uno_framework.io.atomic import replacing
-from uno_framework.io.figures import check_figure_output, save_figure
-from uno_framework.io.signals import check_signal_output, write_signal
-from uno_framework.io.spool import Spool
+from uno_framework.core.engine.job import Job, Part
+from uno_framework.core.types import Finding
+from uno_framework.numerics.rows import Shifted
+from uno_framework.numerics.threads import Threads, job_count
+from uno_framework.storage.atomic import replacing
+from uno_framework.storage.figures import check_figure_output, save_figure
+from uno_framework.storage.spool import Spool
+from uno_framework.storage.writers.signals import check_signal_output, write_signal
 
 MoreFacts = Callable[[Iterable[Finding]], Mapping[str, Any]]
 
@@ -40,32 +40,32 @@ class Destination:
         # The samples wait in a scratch file, since their offset is known only at the end.
         with ExitStack() as stack:
             recovered, folded = (
-                stack.enter_context(Spool(self.output.parent, job.channels)) for _ in range(2)
+                stack.enter_context(Spool(self.output.parent, job.shape[1])) for _ in range(2)
             )
 
-            def keep(samples: Floats, seen: Floats) -> None:
-                recovered.append(samples)
+            def keep(_: slice, part: Part) -> None:
+                recovered.append(part.samples)
                 if self.plot is not None:
-                    folded.append(seen)
+                    folded.append(part.folded)
 
             with progress_bar("samples", keep=False) as advance:
-                outline = job.run(keep, Crew(job_count(jobs), advance))
-            samples = Shifted(recovered, outline.offsets)
+                summary = job.run(keep, Threads(job_count(jobs), advance))
+            samples = Shifted(recovered, summary.offsets)
             if self.plot is not None:
                 from uno_framework.experiments.pictures import result_figure
 
-                figure = result_figure(samples, folded, job.rate, job.context.lam, outline.findings)
+                figure = result_figure(samples, folded, job.rate, job.context.lam, summary.findings)
                 # The picture lands only if the samples do.
                 save_figure(figure, stack.enter_context(replacing(self.plot)))
             written = write_signal(self.output, samples, job.rate)
         notes([*remarks, *written, *offset_rule(job.context.lam, job.first)])
         facts = {
-            "samples": job.length,
-            "channels": job.channels,
+            "samples": job.shape[0],
+            "channels": job.shape[1],
             "rate": job.rate,
             "lambda": job.context.lam,
-            **more(outline.findings),
+            **more(summary.findings),
         }
-        verdict = "NOT RELIABLE" if any(f.unreliable for f in outline.findings) else "reliable"
-        text = f"wrote {self.output}: {describe(job.length, job.channels, job.rate)}, {verdict}"
-        finish(self.as_json, facts, text, outline.findings, job.channels)
+        verdict = "NOT RELIABLE" if any(f.unreliable for f in summary.findings) else "reliable"
+        text = f"wrote {self.output}: {describe(job.shape[0], job.shape[1], job.rate)}, {verdict}"
+        finish(self.as_json, facts, text, summary.findings, job.shape[1])

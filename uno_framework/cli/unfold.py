@@ -28,18 +28,19 @@ def unfold(
     first: options.First = None,
     plot: options.Plot = None,
     jobs: options.Jobs = None,
+    reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Add the folds back to the samples of a modulo ADC. Settings left out are estimated."""
+    from uno_framework.api.unfold import unfolding
     from uno_framework.cli.results import Destination
-    from uno_framework.io.signals import open_signal
-    from uno_framework.stages.jobs import unfolding
+    from uno_framework.files.signals import open_signal
 
-    stages = options.stage_choices(settings, unfolder=unfolder, refiner=refiner)
+    stages = options.stage_choices(settings, unfolder=unfolder, refiner=refiner, reader=reader)
     options.check_distinct(source, output, plot)
     destination = Destination(output, plot, as_json)
-    with open_signal(source, column, rate, output.parent) as recording:
+    with open_signal(source, column, rate, output.parent, stages.pop("reader")) as recording:
         job = unfolding(
             recording.rows,
             lam=lam,

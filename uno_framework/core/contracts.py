@@ -1,17 +1,20 @@
-"""What stages declare before they run, and what they must have returned afterwards."""
+"""Whether stages fit together, and whether each returned what it must."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from uno_framework.core.errors import UnoError
-from uno_framework.core.types import Estimate, Finding, Floats, Outcome
+from uno_framework.core.traits import Traits, traits_of
+from uno_framework.core.types import Context, Estimate, Outcome
+from uno_framework.errors import UnoError
+from uno_framework.numerics.arrays import Floats
 
 Stage = TypeVar("Stage", covariant=True)
 
-CURES = {
+MEANINGS = {
     "folded": "folded samples",
     "bandwidth": "the signal's bandwidth",
     "comparators": "comparator bits with known thresholds",
@@ -34,26 +37,22 @@ class Named(Generic[Stage]):
     def __str__(self) -> str:
         return f"{self.kind} {self.name!r}"
 
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset(getattr(self.stage, "needs", ()))
-
-    @property
-    def gives(self) -> frozenset[str]:
-        return frozenset(getattr(self.stage, "gives", ()))
+    @cached_property
+    def traits(self) -> Traits:
+        return traits_of(self.kind, self.stage)
 
 
-def check_chain(available: Iterable[str], stages: Iterable[Named[Any]]) -> None:
-    """Refuse stages that cannot work together."""
-    given = set(available)
+def check_chain(gives: Iterable[str], context: Context, stages: Iterable[Named[Any]]) -> None:
+    """Refuse stages that cannot work together, after a sampler that `gives` these."""
+    given = {*gives, *(["bandwidth"] if context.bandwidth else [])}
     for stage in stages:
-        for need in sorted(stage.needs - given):
+        for need in sorted(stage.traits.needs - given):
             raise UnoError(
-                f"{stage} needs {CURES.get(need, repr(need))}, which nothing before it gives; "
+                f"{stage} needs {MEANINGS.get(need, repr(need))}, which nothing before it gives; "
                 f"choose another {stage.kind}"
             )
-        given |= stage.gives
-        if "unfolded" in stage.gives:
+        given |= stage.traits.gives
+        if "unfolded" in stage.traits.gives:
             given.discard("folded")
 
 
@@ -70,23 +69,6 @@ def checked_values(stage: Named[Any], returned: object, shape: tuple[int, ...]) 
     return values.astype(np.float64, copy=False)
 
 
-def checked_outcome(
-    stage: Named[Any], returned: object, length: int
-) -> tuple[Floats, tuple[Finding, ...]]:
-    if isinstance(returned, Outcome):
-        return checked_values(stage, returned.values, (length,)), tuple(returned.findings)
-    return checked_values(stage, returned, (length,)), ()
-
-
-def checked_counts(
-    stage: Named[Any], returned: object, length: int
-) -> tuple[Floats, tuple[Finding, ...]]:
-    counts, findings = checked_outcome(stage, returned, length)
-    if not np.array_equal(counts, np.rint(counts)):
-        raise UnoError(f"{stage} returned fractional fold counts; round them to whole numbers")
-    return counts, findings
-
-
 def checked_estimate(stage: Named[Any], returned: object, length: int) -> Estimate:
     if not isinstance(returned, Estimate):
         raise UnoError(f"{stage} returned {type(returned).__name__}; it must return an Estimate")
@@ -98,3 +80,13 @@ def checked_estimate(stage: Named[Any], returned: object, length: int) -> Estima
     if returned.folded and returned.context.lam is None:
         raise UnoError(f"{stage} calls its estimate folded, but its context has no lam")
     return returned
+
+
+def checked_outcome(stage: Named[Any], returned: Any, length: int) -> Outcome:
+    """What an unfolder or a refiner returned, which may have been a bare array."""
+    outcome = returned if isinstance(returned, Outcome) else Outcome(values=returned)
+    values, repairs = checked_values(stage, outcome.values, (length,)), outcome.repairs
+    if stage.kind == "unfolder" and not np.array_equal(values, np.rint(values)):
+        raise UnoError(f"{stage} returned fractional fold counts; round them to whole numbers")
+    repairs = None if repairs is None else checked_values(stage, repairs, (length,))
+    return replace(outcome, values=values, repairs=repairs, findings=tuple(outcome.findings))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uno_framework.core.blocks import Span
+from uno_framework.core.spans import Span
 from uno_framework.core.types import Finding
 
 MOST_FINDINGS = 20_000
@@ -41,6 +41,14 @@ def placed(findings: Iterable[Finding], span: Span, channel: int) -> list[Findin
         for finding in findings
     )
     return [finding for finding in moved if finding.start < finding.stop]
+
+
+def within(findings: Iterable[Finding], span: Span) -> list[Finding]:
+    """A record's findings, counted from the first sample that `span` keeps."""
+    first, last = span.keep_from, span.keep_to
+    return [
+        replace(f, start=max(f.start - first, 0), stop=min(f.stop, last) - first) for f in findings
+    ]
 
 
 def decimated(findings: Iterable[Finding], factor: int, length: int) -> list[Finding]:
@@ -79,17 +87,3 @@ def bounded(findings: list[Finding]) -> list[Finding]:
         gap = 4 * gap + 1
         findings = list(merged(findings, gap))
     return findings
-
-
-def summary(findings: Iterable[Finding], *, name_channels: bool, most: int = 4) -> list[str]:
-    """A line per reason and channel, with the first few ranges."""
-    groups: dict[tuple[str, int], list[Finding]] = {}
-    for finding in findings:
-        groups.setdefault((finding.reason, finding.channel), []).append(finding)
-    lines = []
-    for (reason, channel), group in groups.items():
-        ranges = ", ".join(f"{f.start}-{f.stop - 1}" for f in group[:most])
-        more = f" and {len(group) - most} more ranges" if len(group) > most else ""
-        place = f"channel {channel}, " if name_channels else ""
-        lines.append(f"{place}samples {ranges}{more}: {reason}")
-    return lines

@@ -1,12 +1,12 @@
-"""The six kinds of stage. Each is one method; everything else about a stage is optional.
-
-docs/contracts.md lists what a stage may declare.
-"""
+"""The kinds of stage. Each is one method; what else a stage may declare is in `traits`."""
 
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from uno_framework.core.types import Block, Context, Estimate, Floats, Integers, Outcome
+import numpy as np
+
+from uno_framework.core.types import Block, Context, Estimate, Outcome
+from uno_framework.numerics.arrays import Floats, Integers
 
 
 @runtime_checkable
@@ -63,11 +63,21 @@ class Denoiser(Protocol):
         ...
 
 
-METHODS = {
-    "sampler": "sample",
-    "solver": "solve",
-    "unfolder": "unfold",
-    "refiner": "refine",
-    "step": "prepare",
-    "denoiser": "denoise",
-}
+@runtime_checkable
+class Signal(Protocol):
+    """A test signal, drawn anew for each trial of a comparison."""
+
+    def draw(
+        self, random: np.random.Generator, context: Context, samples: int
+    ) -> Callable[[Floats], Floats]:
+        """Return one signal as a function of times in seconds, evenly spaced from zero."""
+        ...
+
+
+@runtime_checkable
+class Metric(Protocol):
+    """A score of an estimate against the truth."""
+
+    def score(self, truth: Floats, estimate: Floats) -> float:
+        """The two have the same shape."""
+        ...

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from uno_framework.core.models.folding import Folding
+from uno_framework.core.models.spectrum import Spectrum
+from uno_framework.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +24,8 @@ class Context:
         start: The position of the array's first sample in the record.
         channel: The channel, counted from 0.
         seed: The source of any randomness.
+        leakage: The most of the signal's amplitude that lies outside the band, as a share,
+            where that is certain: in a recording that `encode` interpolated.
     """
 
     rate: float = 1.0
@@ -34,11 +36,22 @@ class Context:
     start: int = 0
     channel: int = 0
     seed: int = 0
+    leakage: float | None = None
 
     @property
     def oversampling(self) -> float | None:
         """Samples per Nyquist interval: rate / (2 · bandwidth)."""
         return None if self.bandwidth is None else self.rate / (2 * self.bandwidth)
+
+    @property
+    def folding(self) -> Folding | None:
+        """What folded the signal."""
+        return None if self.lam is None else Folding(self.lam, 2 * self.lam)
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """The flat spectrum that fills the band."""
+        return None if self.oversampling is None else Spectrum(self.oversampling)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,15 +10,16 @@ from typing import Any
 
 import cloudpickle
 
-from uno_framework.core.errors import UnoError
-from uno_framework.core.parallel import Progress
+from uno_framework.errors import UnoError
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.document import read_document
+from uno_framework.experiments.config.problems import Synthetic
 from uno_framework.experiments.config.study import Study, read_study
 from uno_framework.experiments.run.executors import Workers, workers
 from uno_framework.experiments.run.folder import check_folder, opened
-from uno_framework.experiments.run.tables import Scored, scored_cases, trial_rows
+from uno_framework.experiments.run.tables import Scored, metric_faults, scored_cases, trial_rows
 from uno_framework.experiments.run.trial import Record, run_trial
+from uno_framework.numerics.threads import Progress
 
 MOST_TRACES = 6  # for each system
 
@@ -68,6 +69,8 @@ def check_study(study: Study, folder: Path | None) -> None:
     if folder is not None:
         check_folder(folder, study)
     stages = {type(s.named.stage): s.named for case in study.cases for s in case.stages.values()}
+    signals = [case.problem.signal for case in study.cases if isinstance(case.problem, Synthetic)]
+    stages |= {type(s.named.stage): s.named for s in (*signals, *study.metrics.values())}
     for named in stages.values():
         try:
             cloudpickle.dumps(named.stage)
@@ -90,7 +93,10 @@ def run_study(
                 for key, case in cases.items():
                     if (key, trial) not in journal.records:
                         with_trace = trial == 0 and case in traced
-                        yield (key, trial), partial(run_trial, case, study.seed, trial, with_trace)
+                        yield (
+                            (key, trial),
+                            partial(run_trial, case, study.metrics, study.seed, trial, with_trace),
+                        )
 
         report = progress or (lambda done, total: None)
         report(len(journal.records), total)
@@ -98,6 +104,7 @@ def run_study(
             journal.add(key, trial, record)
             report(len(journal.records), total)
         scored = scored_cases(study, journal.records)
+        study.notices.extend(metric_faults(scored))
         if folder is not None:
             from uno_framework.experiments.report.comparison import write_outputs
 

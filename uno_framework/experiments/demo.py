@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from uno_framework import api
-from uno_framework.core.metrics import decibels, residual, score
-from uno_framework.core.types import Floats, Result
-from uno_framework.experiments.signals import PAPER_OVERSAMPLING, paper_signal
-from uno_framework.io.recording import Recording
-from uno_framework.stages.jobs import PEAK_OVER_LAMBDA
+from uno_framework.api.decode import decode
+from uno_framework.api.encode import PEAK_OVER_LAMBDA, encode
+from uno_framework.core.types import Result
+from uno_framework.experiments.scoring import decibels, residual, score
+from uno_framework.experiments.signals import paper_oversampling, paper_signal
+from uno_framework.numerics.arrays import Floats
+from uno_framework.storage.recording import Recording
 
 BITS = 400
 # Algorithm 1 needs Theorem 1's rate, 2πe ≈ 17.1 times the Nyquist rate.
@@ -65,7 +66,7 @@ class Run:
 
 def paper_case() -> Case:
     x = paper_signal(np.random.default_rng(0), amplitude=20)
-    return Case(x, PAPER_OVERSAMPLING, {"bandwidth": 0.5})
+    return Case(x, paper_oversampling(), {"bandwidth": 0.5})
 
 
 def own_case(recording: Recording) -> Case:
@@ -85,13 +86,13 @@ def own_case(recording: Recording) -> Case:
 def run(case: Case) -> list[Run]:
     common = {"rate": case.rate, "bits": BITS, **case.sampling}
     results = {
-        name: api.decode(api.encode(case.x, lam=case.lam, **common, **sampler), **stages)
+        name: decode(encode(case.x, lam=case.lam, **common, **sampler), **stages)
         for name, (sampler, stages) in WAYS.items()
     }
     # The second run lets the plain ADC trade its resolution for range, as a designer would.
     for name, full_scale in (("same range", case.lam), ("20x the range", None)):
-        capture = api.encode(case.x, sampler="one-bit", full_scale=full_scale, **common)
-        results[f"plain one-bit, {name}"] = api.decode(capture)
+        capture = encode(case.x, sampler="one-bit", full_scale=full_scale, **common)
+        results[f"plain one-bit, {name}"] = decode(capture)
     runs = []
     for name, result in results.items():
         scored = score(result.samples, case.x, result.lam)

@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from uno_framework.core.rows import Channel, Rows
-from uno_framework.core.types import Finding, Floats
+from uno_framework.core.types import Finding
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.rows import Channel, Rows
 
 if TYPE_CHECKING:
     from uno_framework.experiments.demo import Case, Run

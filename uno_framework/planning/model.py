@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from uno_framework.core.modulo import fold
-from uno_framework.core.thresholds import Law
-from uno_framework.core.types import Floats
+from uno_framework.core.models.folding import fold
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.thresholds import Law
 
 SAMPLES = 1024
 LIMIT = 2 / math.sqrt(2 * math.pi * math.e)  # a Gaussian with the entropy of a value on [−1, 1)

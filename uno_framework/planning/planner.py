@@ -4,10 +4,10 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from uno_framework.core import checks
-from uno_framework.core.comparators import MAX_COMPARATORS
-from uno_framework.core.errors import UnoError
-from uno_framework.core.thresholds import LAWS
+from uno_framework.converters.comparators import MAX_COMPARATORS
+from uno_framework.errors import UnoError
+from uno_framework.numerics import checks
+from uno_framework.numerics.thresholds import LAWS
 from uno_framework.planning.model import LIMIT, SAMPLES, Design
 from uno_framework.planning.paper import paper_figures
 

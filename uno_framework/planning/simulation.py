@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uno_framework.api import decode, encode
-from uno_framework.core.metrics import Score, score
+from uno_framework.api.decode import decode
+from uno_framework.api.encode import encode
+from uno_framework.experiments.scoring import Score, score
 from uno_framework.experiments.signals import band_noise
 from uno_framework.planning.model import SAMPLES, Design
 

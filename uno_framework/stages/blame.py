@@ -2,18 +2,21 @@
 
 import traceback
 
-from uno_framework.core.interfaces import METHODS
-from uno_registry import one_line
+from uno_registry import KINDS, one_line
+
+OURS = ("uno_framework", "uno_plugins")
 
 
 def outside_stage_failure(error: Exception) -> str | None:
     """One line on an exception that came out of somebody else's stage."""
-    kinds = {method: kind for kind, method in METHODS.items()}
+    caller = ""
     for frame, line in traceback.walk_tb(error.__traceback__):
-        module, kind = frame.f_globals.get("__name__", ""), kinds.get(frame.f_code.co_name)
-        if kind and module.partition(".")[0] not in ("uno_framework", "uno_plugins"):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        kinds = [name for name, kind in KINDS.items() if kind.method == frame.f_code.co_name]
+        if kinds and caller == "uno_framework" and package not in OURS:
             return (
-                f"the {kind} in {frame.f_code.co_filename}, line {line}, raised {one_line(error)}; "
-                "check its options, or try `uno plugins check` on it"
+                f"the {' or '.join(kinds)} in {frame.f_code.co_filename}, line {line}, raised "
+                f"{one_line(error)}; check its options, or try `uno plugins check` on it"
             )
+        caller = package
     return None

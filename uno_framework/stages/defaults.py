@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from uno_framework.core.capture import Origin
-from uno_framework.core.checks import positive
+from uno_framework.converters.capture import Origin
 from uno_framework.core.contracts import Named
-from uno_framework.core.errors import UnoError
-from uno_framework.core.interfaces import Sampler, Solver
-from uno_framework.core.pipeline import Recovery
+from uno_framework.core.engine.pipeline import Pipeline
+from uno_framework.core.interfaces import Sampler
+from uno_framework.core.traits import traits_of
+from uno_framework.errors import UnoError
+from uno_framework.numerics.checks import positive
 from uno_framework.stages.options import parameters, python_name
 from uno_framework.stages.resolve import Choice, factory_of, find, registry, resolve, split
 from uno_registry import HOME
@@ -28,8 +29,8 @@ def choose_sampler(
     if lam is not None and "lam" in parameters(factory_of("sampler", subject)):
         given["lam"] = lam
     sampler = resolve("sampler", subject, options=given)
-    if "folded" in sampler.gives:
-        return sampler, getattr(sampler.stage, "lam", None) if lam is None else lam
+    if "folded" in sampler.traits.gives:
+        return sampler, sampler.traits.lam if lam is None else lam
     if lam is not None:
         raise UnoError(f"{sampler} does not fold, so it takes no lambda; set its full_scale")
     return sampler, None
@@ -37,9 +38,15 @@ def choose_sampler(
 
 def choose_decoder(
     origin: Origin, solver: Choice | None, unfolder: Choice | None, refiner: Choice | None
-) -> tuple[Named[Solver], Recovery]:
-    return choose_stage(origin, "solver", solver), Recovery(
-        choose_stage(origin, "unfolder", unfolder), choose_stage(origin, "refiner", refiner)
+) -> Pipeline:
+    choices = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
+    return Pipeline(*(choose_stage(origin, kind, choice) for kind, choice in choices.items()))
+
+
+def choose_unfolding(unfolder: Choice | None, refiner: Choice | None) -> Pipeline:
+    """The stages for folded samples."""
+    return Pipeline(
+        None, resolve("unfolder", unfolder, DEFAULT_UNFOLDER), resolve("refiner", refiner, NOTHING)
     )
 
 
@@ -50,15 +57,13 @@ def choose_stage(origin: Origin, kind: str, choice: Choice | None) -> Named[Any]
     fallback = {"unfolder": DEFAULT_UNFOLDER if "folded" in origin.gives else NOTHING}
     name = (fallback | {"refiner": NOTHING, **origin.stages}).get(kind)
     # Today's sampler may know a better stage than the one that made the capture did.
-    current = getattr(_installed_sampler(origin), kind, None)
-    return resolve(
-        kind, choice, _qualified(kind, current if isinstance(current, str) else name, origin)
-    )
+    current = traits_of("sampler", _installed_sampler(origin)).stages.get(kind, name)
+    return resolve(kind, choice, _qualified(kind, current, origin))
 
 
 def surveyor(unfolder: Named[Any]) -> Named[Any]:
     """What estimates the settings: the unfolder if it can, or else the default one."""
-    return unfolder if hasattr(unfolder.stage, "survey") else resolve("unfolder", DEFAULT_UNFOLDER)
+    return unfolder if unfolder.traits.survey else resolve("unfolder", DEFAULT_UNFOLDER)
 
 
 def _installed_sampler(origin: Origin) -> object:

@@ -5,9 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from uno_framework.core.interfaces import METHODS
-
-ARGUMENTS = {"sampler": 3, "solver": 1, "unfolder": 1, "refiner": 1, "step": 3, "denoiser": 2}
+from uno_registry import KINDS
 
 
 class FunctionStage:
@@ -17,12 +15,14 @@ class FunctionStage:
         vars(self).update(
             {k: v for k, v in getattr(function, "__dict__", {}).items() if k[0] != "_"}
         )
-        setattr(self, METHODS[kind], partial(function, **options))
+        setattr(self, KINDS[kind].method, partial(function, **options))
 
 
 def is_function(kind: str, subject: object) -> bool:
     return (
-        callable(subject) and not isinstance(subject, type) and not hasattr(subject, METHODS[kind])
+        callable(subject)
+        and not isinstance(subject, type)
+        and not hasattr(subject, KINDS[kind].method)
     )
 
 
@@ -34,7 +34,7 @@ def function_factory(kind: str, function: Callable[..., Any]) -> Callable[..., F
 
     factory.__doc__ = function.__doc__
     try:
-        extra = list(inspect.signature(function).parameters.values())[ARGUMENTS[kind] :]
+        extra = list(inspect.signature(function).parameters.values())[KINDS[kind].arguments :]
     except (TypeError, ValueError):  # compiled callables may have no signature
         extra = []
     vars(factory)["__signature__"] = inspect.Signature(extra)

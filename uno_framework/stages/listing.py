@@ -5,9 +5,9 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 from uno_framework.stages.options import parameters, user_name
-from uno_framework.stages.resolve import as_bad_input, registry
+from uno_framework.stages.resolve import as_bad_input, as_factory, registry
 from uno_registry import KINDS, Broken, Entry, RegistryError, suggestion
 
 
@@ -40,7 +40,7 @@ class Description:
 
 def installed() -> tuple[list[Description], list[Broken]]:
     components, broken = [], list(registry().broken)
-    for entry in sorted(registry().entries, key=lambda entry: KINDS.index(entry.kind)):
+    for entry in sorted(registry().entries, key=lambda entry: [*KINDS].index(entry.kind)):
         try:
             components.append(_describe(entry))
         except RegistryError as error:
@@ -67,7 +67,7 @@ def matching(asked: str) -> tuple[list[tuple[str, str]], list[Broken]]:
 def _describe(entry: Entry) -> Description:
     reason = entry.why_unavailable()
     can_load = reason is None or not isinstance(entry.component.factory, str)
-    factory = entry.load() if can_load else None
+    factory = as_factory(entry.kind, entry.load()) if can_load else None
     text = (inspect.getdoc(factory) or "") if factory else ""
     return Description(
         kind=entry.kind,

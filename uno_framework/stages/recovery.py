@@ -7,8 +7,8 @@ import numpy as np
 
 from uno_framework.core.admm.schedule import Settings
 from uno_framework.core.contracts import Named
-from uno_framework.core.errors import UnoError
 from uno_framework.core.interfaces import Denoiser, Step
+from uno_framework.errors import UnoError
 from uno_framework.stages.resolve import Choice, build, resolve
 
 FOR_VECTORS, FOR_SIGNALS, FOR_PICTURES = "mcp", "wavelet", "tv"

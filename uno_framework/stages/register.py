@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 from uno_framework.stages.functions import function_factory, is_function
 from uno_framework.stages.resolve import as_bad_input, registry, resolve
 from uno_registry import KINDS, Component, suggestion
@@ -17,7 +17,7 @@ def register(kind: str, name: str, stage: object) -> None:
     Registering a name again replaces it, so a notebook cell can be run twice.
 
     Args:
-        kind: sampler, solver, unfolder, refiner, step or denoiser.
+        kind: Such as ``"denoiser"``; docs/contracts.md lists them.
         name: Any name but a built-in's. If a package has it too, this one is ``local:name``.
         stage: A class, whose keyword arguments are its options; an object; or a function
             that serves as the kind's one method.

@@ -7,11 +7,10 @@ from functools import cache
 from typing import Any
 
 from uno_framework.core.contracts import Named
-from uno_framework.core.errors import UnoError
-from uno_framework.core.interfaces import METHODS
+from uno_framework.errors import UnoError
 from uno_framework.stages.functions import function_factory, is_function
-from uno_framework.stages.options import checked_options
-from uno_registry import Entry, Registry, RegistryError, discover, one_line
+from uno_framework.stages.options import checked_options, parameters
+from uno_registry import KINDS, Entry, Registry, RegistryError, discover, one_line
 
 Choice = str | Mapping[str, Any] | object
 """A name, a mapping of options with an optional ``"name"``, or the stage itself."""
@@ -34,7 +33,7 @@ def create(kind: str, name: str, /, **options: Any) -> Any:
     """Build the installed component `name`, which may be ``"distribution:name"``.
 
     Args:
-        kind: sampler, solver, unfolder, refiner, step or denoiser.
+        kind: Such as ``"denoiser"``; docs/contracts.md lists them.
         name: As listed by ``uno plugins list``.
         **options: The component's options.
     """
@@ -47,7 +46,14 @@ def find(kind: str, name: str) -> tuple[Entry, Callable[..., Any]]:
         entry = registry().find(kind, name)
         if reason := entry.why_unavailable():
             raise UnoError(f"{kind} {name!r} {reason}")
-        return entry, entry.load()
+        return entry, as_factory(kind, entry.load())
+
+
+def as_factory(kind: str, loaded: Callable[..., Any]) -> Callable[..., Any]:
+    """A package may offer ``f(truth, estimate)`` itself as a metric."""
+    is_plain = kind == "metric" and is_function(kind, loaded)
+    needed = [p for p in parameters(loaded).values() if p.default is p.empty] if is_plain else []
+    return function_factory(kind, loaded) if len(needed) >= KINDS[kind].arguments else loaded
 
 
 def factory_of(kind: str, subject: Any) -> Callable[..., Any]:
@@ -115,7 +121,7 @@ def _with_options(owner: str, stage: Any, options: Mapping[str, Any]) -> Any:
 
 
 def _checked(named: Named[Any]) -> Named[Any]:
-    method = METHODS[named.kind]
+    method = KINDS[named.kind].method
     if not callable(getattr(named.stage, method, None)):
         raise UnoError(f"{named} has no method {method}(); give a {named.kind} or the name of one")
     return named

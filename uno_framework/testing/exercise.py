@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from uno_framework.core.contracts import Named
-from uno_framework.core.types import Floats
+from uno_framework.numerics.arrays import Floats
 
 
 class Unmet(Exception):
@@ -16,8 +16,9 @@ class Unmet(Exception):
 
 
 class Exercise(ABC):
-    units = 1
-    """The power of the input's scale in the answer."""
+    units: int | None = 1
+    """The power of the input's scale in the answer; ``None`` if the contract does not say."""
+    edge_title = "short and constant input"
     scale_advice = "make every constant relative to λ, the noise or the signal's size"
 
     def __init__(self, named: Named[Any]) -> None:
@@ -58,7 +59,3 @@ def arrays_in(value: Any) -> Iterator[np.ndarray]:
     elif isinstance(value, Mapping | list | tuple):
         for item in value.values() if isinstance(value, Mapping) else value:
             yield from arrays_in(item)
-
-
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 from uno_framework.core.contracts import Named, checked_values
-from uno_framework.core.types import Floats
-from uno_framework.testing.exercise import Exercise, Unmet, rms
+from uno_framework.numerics.arrays import Floats, rms
+from uno_framework.testing.exercise import Exercise, Unmet
 
 SIGMA = 0.08
 RHOS = (4.0, 1.5, 4.0)
@@ -19,9 +19,9 @@ class DenoiserExercise(Exercise):
 
     @property
     def _dimensions(self) -> list[int]:
-        declared = getattr(self.named.stage, "dimensions", (1, 2))
-        if not (isinstance(declared, tuple | list | set | frozenset) and {1, 2} & set(declared)):
-            raise Unmet(f"its dimensions are {declared!r}; give (1,), (2,) or (1, 2)")
+        declared = self.named.traits.dimensions or {1, 2}
+        if not {1, 2} & declared:
+            raise Unmet(f"its dimensions are {tuple(declared)!r}; give (1,), (2,) or (1, 2)")
         return sorted({1, 2} & set(declared))
 
     def _cleans(self, dimensions: int) -> list[Floats]:
@@ -49,7 +49,7 @@ class DenoiserExercise(Exercise):
     def run(self, named: Named[Any], given: Any) -> Floats:
         x, sigma = given
         low, span = 0.0, 1.0
-        if getattr(named.stage, "unit_range", False):
+        if named.traits.unit_range:
             low, span = x.min(), np.ptp(x) or 1.0
             x = (x - low) / span
         returned = named.stage.denoise(x, sigma / span)

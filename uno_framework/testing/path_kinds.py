@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from uno_framework import api
-from uno_framework.core.contracts import Named, checked_counts, checked_estimate, checked_outcome
-from uno_framework.core.metrics import residual
-from uno_framework.core.modulo import fold
-from uno_framework.core.sampling import checked_block
-from uno_framework.core.types import Block, Context, Estimate, Floats
+from uno_framework.api.captures import load, save
+from uno_framework.api.decode import decode
+from uno_framework.api.encode import encode
+from uno_framework.converters.capture import block_of, context_of
+from uno_framework.converters.sampling import checked_block
+from uno_framework.core.contracts import Named, checked_estimate, checked_outcome
+from uno_framework.core.models.folding import fold
+from uno_framework.core.traits import traits_of
+from uno_framework.core.types import Block, Context, Estimate
+from uno_framework.experiments.scoring import residual
+from uno_framework.numerics.arrays import Floats, rms
 from uno_framework.stages.resolve import find, registry, resolve
-from uno_framework.testing.exercise import Exercise, Unmet, rms
+from uno_framework.testing.exercise import Exercise, Unmet
 from uno_registry import HOME
 
 OVERSAMPLING = 32
@@ -26,25 +31,21 @@ EDGES = (SIGNAL[:1], SIGNAL[:5], np.zeros(200))
 
 
 def _encoded(sampler: Named[Any], x: Floats, scale: float) -> Any:
-    lam = (
-        (getattr(sampler.stage, "lam", None) or 1.0) * scale if "folded" in sampler.gives else None
-    )
-    own_range = getattr(sampler.stage, "full_scale", None)
+    lam = (sampler.traits.lam or 1.0) * scale if "folded" in sampler.traits.gives else None
+    own_range = sampler.traits.full_scale
     options: dict[str, Any] = {"full_scale": own_range * scale} if own_range else {}
-    return api.encode(
+    return encode(
         x, sampler=sampler.stage, rate=OVERSAMPLING, bandwidth=0.5, lam=lam, seed=7, **options
     )
 
 
 class SamplerExercise(Exercise):
     def _signal(self) -> Floats:
-        own_range = getattr(self.named.stage, "full_scale", None)
-        return SIGNAL * (
-            own_range / 8 if own_range else getattr(self.named.stage, "lam", None) or 1
-        )
+        own_range = self.named.traits.full_scale
+        return SIGNAL * (own_range / 8 if own_range else self.named.traits.lam or 1)
 
     def inputs(self, scale: float) -> list[Any]:
-        ticks = getattr(self.named.stage, "ticks", 1)
+        ticks = self.named.traits.ticks
         x = self._signal() * scale
         return [(x, scale, x[:64].copy() if ticks == 1 else np.repeat(x[:64, None], ticks, axis=1))]
 
@@ -55,14 +56,14 @@ class SamplerExercise(Exercise):
         x, scale, one_block = given
         capture = _encoded(named, x, scale)
         if one_block is not None:  # the core hands over a copy, so call it directly too
-            context = replace(capture._context, peak=float(np.abs(x).max()))
+            context = replace(context_of(capture), peak=float(np.abs(x).max()))
             checked_block(named, named.stage.sample(one_block, context, None), context, 64)
         with tempfile.TemporaryDirectory() as folder:
-            api.save(capture, Path(folder, "capture.h5"))
-            capture = api.load(Path(folder, "capture.h5"))
-        if not isinstance(getattr(named.stage, "solver", None), str):
+            save(capture, Path(folder, "capture.h5"))
+            capture = load(Path(folder, "capture.h5"))
+        if named.traits.solver is None:
             raise Unmet('it names no solver; add an attribute such as solver = "interval"')
-        return api.decode(capture).samples
+        return decode(capture).samples
 
     def check_job(self) -> None:
         x = self._signal()
@@ -77,22 +78,21 @@ class SamplerExercise(Exercise):
 class SolverExercise(Exercise):
     def _sampler(self) -> Named[Any]:
         """An installed sampler that gives what the solver needs, its own package's first."""
-        needs = self.named.needs - {"bandwidth"}
+        needs = self.named.traits.needs - {"bandwidth"}
         entries = [e for e in registry().entries if e.kind == "sampler" and not e.why_unavailable()]
         for entry in sorted(
             entries,
             key=lambda e: (e.distribution != self.named.distribution, e.distribution != HOME),
         ):
             name = f"{entry.distribution}:{entry.name}"
-            if needs <= set(getattr(find("sampler", name)[1], "gives", ())):
+            if needs <= traits_of("sampler", find("sampler", name)[1]).gives:
                 return resolve("sampler", name)
         raise Unmet(
             f"no installed sampler gives {sorted(needs)}; correct its needs, or install one"
         )
 
     def _block(self, x: Floats, scale: float = 1.0) -> Block:
-        block: Block = _encoded(self._sampler(), x * scale, scale)._block(0, 0, len(x))
-        return block
+        return block_of(_encoded(self._sampler(), x * scale, scale), 0, 0, len(x))
 
     def inputs(self, scale: float) -> list[Any]:
         return [self._block(SIGNAL, scale)]
@@ -139,18 +139,18 @@ class UnfolderExercise(Exercise):
     units = 0
 
     def inputs(self, scale: float) -> list[Any]:
-        passes_through = getattr(self.named.stage, "passes_through", False)
+        passes_through = self.named.traits.passes_through
         return [_estimate(SIGNAL / 4 if passes_through else SIGNAL, scale, folded=True)]
 
     def edge_inputs(self) -> list[Any]:
         return [_estimate(x, 1, folded=True) for x in EDGES]
 
     def run(self, named: Named[Any], given: Any) -> Floats:
-        return checked_counts(named, named.stage.unfold(given), len(given.values))[0]
+        return checked_outcome(named, named.stage.unfold(given), len(given.values)).values
 
     def check_job(self) -> None:
         (given,), (counts,) = self.inputs(1), self.answers()
-        true = SIGNAL / 4 if getattr(self.named.stage, "passes_through", False) else SIGNAL
+        true = SIGNAL / 4 if self.named.traits.passes_through else SIGNAL
         if wrong := int(np.sum(np.abs(residual(given.values + 2 * counts, true, 1)) > 1)):
             raise Unmet(
                 f"{wrong} folds of two slow tones are wrong; "
@@ -166,12 +166,12 @@ class RefinerExercise(Exercise):
         return [_estimate(x, 1, folded=False) for x in EDGES]
 
     def run(self, named: Named[Any], given: Any) -> Floats:
-        return checked_outcome(named, named.stage.refine(given), len(given.values))[0]
+        return checked_outcome(named, named.stage.refine(given), len(given.values)).values
 
     def check_job(self) -> None:
         (given,), (refined,) = self.inputs(1), self.answers()
         left = rms(refined - SIGNAL) / rms(given.values - SIGNAL)
-        if left > (1.001 if getattr(self.named.stage, "passes_through", False) else 0.9):
+        if left > (1.001 if self.named.traits.passes_through else 0.9):
             raise Unmet(
                 f"it leaves {left:.0%} of the error on two slow, noisy tones; "
                 "it must lower that, ends included, and delay nothing"

@@ -11,9 +11,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 from uno_framework.stages.resolve import Choice, find, resolve, split
 from uno_framework.testing.exercise import Exercise, Unmet, arrays_in
+from uno_framework.testing.experiment_kinds import MetricExercise, ReaderExercise, SignalExercise
 from uno_framework.testing.loop_kinds import DenoiserExercise, StepExercise
 from uno_framework.testing.path_kinds import (
     RefinerExercise,
@@ -30,6 +31,9 @@ EXERCISES: dict[str, type[Exercise]] = {
     "refiner": RefinerExercise,
     "step": StepExercise,
     "denoiser": DenoiserExercise,
+    "reader": ReaderExercise,
+    "signal": SignalExercise,
+    "metric": MetricExercise,
 }
 SCALES = (2.0**-20, 2.0**8)  # powers of two, so that rounding is no excuse
 
@@ -53,7 +57,7 @@ def check_component(kind: str, component: Choice, /, **options: Any) -> list[Che
     The checks stop early if it cannot be built or does not give a usable answer.
 
     Args:
-        kind: sampler, solver, unfolder, refiner, step or denoiser.
+        kind: Such as ``"denoiser"``; docs/contracts.md lists them.
         component: An installed name, an object, a class or a function.
         **options: Its options.
     """
@@ -97,9 +101,10 @@ def _further_checks(
 ) -> Iterator[tuple[str, Callable[[], object]]]:
     yield "input left unchanged", lambda: _check_input_kept(exercise)
     yield "same result for the same seed", lambda: _check_repeats(exercise)
-    yield "scale", lambda: _check_scale(exercise)
+    if (units := exercise.units) is not None:
+        yield "scale", lambda: _check_scale(exercise, units)
     yield "pickles for workers", lambda: _check_pickles(exercise)
-    yield "short and constant input", exercise.check_edges
+    yield exercise.edge_title, exercise.check_edges
     yield "does its job", exercise.check_job
     if isinstance(name := split(component)[0], str):
         yield "has a summary", lambda: _check_summary(exercise.named.kind, name)
@@ -122,11 +127,11 @@ def _check_repeats(exercise: Exercise) -> None:
         )
 
 
-def _check_scale(exercise: Exercise) -> None:
+def _check_scale(exercise: Exercise, units: int) -> None:
     plain = exercise.answers()
     for scale in SCALES:
         for one, other in zip(plain, exercise.answers(scale), strict=True):
-            if np.abs(other / scale**exercise.units - one).max() > 1e-3 * (np.ptp(one) or 1):
+            if np.abs(other / scale**units - one).max() > 1e-3 * (np.ptp(one) or 1):
                 raise Unmet(
                     f"scaling the input by {scale:g} does more than scale the answer; "
                     f"{exercise.scale_advice}"

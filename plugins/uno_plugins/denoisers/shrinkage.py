@@ -35,6 +35,8 @@ class SoftThreshold(Shrinkage):
 
     threshold: float = 2.0
 
+    gives = frozenset({"lasso"})
+
     def _shrunk(self, size: Floats, level: float) -> Floats:
         return np.maximum(size - level, 0)
 

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Floats
-from uno_plugins.jit import compiled
 
 CHECK_EVERY = 25
 MOST_ITERATIONS = 20_000

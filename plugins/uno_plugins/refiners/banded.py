@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Floats
-from uno_plugins.jit import compiled
 
 u = np.uint64
 

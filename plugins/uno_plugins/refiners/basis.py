@@ -36,8 +36,8 @@ class Basis:
         return len(self.rows) / self.advance
 
     def fit(
-        self, pull: Floats, weights: Floats, prior: Floats, start: "Fit | None" = None
-    ) -> "Fit":
+        self, pull: Floats, weights: Floats, prior: Floats, start: "Projection | None" = None
+    ) -> "Projection":
         """Weighted least squares, where `pull` is the weights times the values.
 
         Each sample is also drawn to zero with the weight `prior`. Only the change from `start`
@@ -56,16 +56,16 @@ class Basis:
         factor[:: self.rows.shape[1]] += 1e-14 * factor[:: self.rows.shape[1]] + 1e-12 * prior.min()
         banded.factor_and_solve(factor, step, self.rows.shape[1])
         banded.add_synthesis(self.rows, self.advance, step, x)
-        return Fit(self, x, factor)
+        return Projection(self, x, factor)
 
-    def exact_fit(self, values: Floats, weights: Floats, prior: Floats) -> "Fit":
+    def exact_fit(self, values: Floats, weights: Floats, prior: Floats) -> "Projection":
         return self.fit(
             weights * values, weights, prior, self.fit(weights * values, weights, prior)
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Projection:
     basis: Basis
     extended: Floats
     factor: Floats

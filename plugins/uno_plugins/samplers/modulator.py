@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Flags, Floats
-from uno_plugins.jit import compiled
 
 # The most error that the loop holds, over the full scale. Order 1 never needs more while its
 # input is in range; order 2 does only when its input stays above about 0.9 of the range.

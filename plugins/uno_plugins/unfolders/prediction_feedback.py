@@ -13,8 +13,8 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular, toeplitz
 from scipy.signal import lfilter, unit_impulse
 
+from uno_framework.kit import Spectrum, compiled
 from uno_plugins.common import Floats, Integers
-from uno_plugins.jit import compiled
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
 DECADES = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0)
@@ -48,7 +48,7 @@ def band_filters(oversampling: float, decades: float, order: int) -> tuple[Float
     which keeps the problem well posed. A constant is free, since the offset is unknown.
     """
     lags = np.arange(order + 1)
-    covariance = toeplitz(10.0**decades * np.sinc(lags / oversampling) + (lags == 0))
+    covariance = toeplitz(10.0**decades * Spectrum(oversampling).autocovariance(lags) + (lags == 0))
     step = np.diff(np.eye(order + 1), axis=0)
     factor = cholesky(step @ covariance @ step.T, lower=True)
     scale = np.diag(factor)

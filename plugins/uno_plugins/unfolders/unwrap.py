@@ -9,9 +9,9 @@ from uno_plugins.common import Floats, Integers
 
 
 def in_periods(estimate: Estimate) -> Floats:
-    """The folded values in units of 2λ, so that a fold is 1."""
-    assert estimate.context.lam is not None
-    return estimate.values / (2 * estimate.context.lam)
+    """The folded values in units of the jump, so that a fold is 1."""
+    assert estimate.context.folding is not None
+    return estimate.values / estimate.context.folding.jump
 
 
 def unwrap_counts(y: Floats) -> Integers:

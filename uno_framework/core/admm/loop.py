@@ -1,23 +1,33 @@
 """Algorithm 3 of the paper, from line 8 on.
 
-It minimises ‖y − Aθ‖² + η·R(θ), with a denoiser D in place of the proximal map of R.
-The paper's β is 2ρ.
+It minimises f(θ) + η·R(θ), with a denoiser D in place of the proximal map of R. As printed, the
+data term f is ‖y − Aθ‖². The paper's β is 2ρ.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from uno_framework.core.admm.schedule import Iteration, Schedule
-from uno_framework.core.types import Floats
+from uno_framework.numerics.arrays import Floats, rms
 
 Callback = Callable[[Iteration, Floats], object]
 
 
+class DataTerm(Protocol):
+    """What the measurements say about θ."""
+
+    def step(self, v: Floats, rho: float) -> Floats:
+        """The θ that minimises this term plus ρ‖θ − v‖²."""
+        ...
+
+
 @dataclass(frozen=True, eq=False)
-class End:
+class State:
+    """The loop's three variables, and how it came to them."""
+
     theta: Floats
     nu: Floats
     u: Floats
@@ -25,25 +35,25 @@ class End:
     history: tuple[Iteration, ...]
 
     @staticmethod
-    def at_zero(size: int, history: tuple[Iteration, ...] = ()) -> "End":
+    def at_zero(size: int, history: tuple[Iteration, ...] = ()) -> "State":
         theta, nu, u = np.zeros((3, size))
-        return End(theta, nu, u, False, history)
+        return State(theta, nu, u, False, history)
 
 
 def pnp_admm(
-    step: Callable[[Floats, float], Floats],
+    data: DataTerm,
     denoise: Callable[[Floats, float], Floats],
-    start: End,
+    start: State,
     schedule: Schedule,
     callback: Callback | None = None,
     last: int | None = None,
-) -> End:
+) -> State:
     theta, nu, u = start.theta, start.nu, start.u
     history: list[Iteration] = []
     for k in range(len(start.history) + 1, (last or schedule.iterations) + 1):  # line 8
         sigma, rho, previous = schedule.sigma, schedule.rho, nu
 
-        theta = step(nu - u, rho)  # line 9: argmin ‖y − Aθ‖² + ρ‖θ − ν + u‖²
+        theta = data.step(nu - u, rho)  # line 9: argmin f(θ) + ρ‖θ − ν + u‖²
         nu = denoise(theta + u, sigma)  # line 10
         u = u + theta - nu  # line 11
 
@@ -58,9 +68,4 @@ def pnp_admm(
             break
         schedule.advance(history)
         u *= schedule.memory * rho / schedule.rho  # as printed, both factors are 1
-    return End(theta, nu, u, schedule.has_converged(history), (*start.history, *history))
-
-
-def rms(values: Floats) -> float:
-    flat = values.ravel()
-    return math.sqrt(flat.dot(flat)) / math.sqrt(flat.size)
+    return State(theta, nu, u, schedule.has_converged(history), (*start.history, *history))

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uno_framework.core.admm.loop import rms
 from uno_framework.core.contracts import Named, checked_values
-from uno_framework.core.errors import UnoError
 from uno_framework.core.interfaces import Denoiser
-from uno_framework.core.types import Floats
+from uno_framework.errors import UnoError
+from uno_framework.numerics.arrays import Floats, rms
 
 
 @dataclass(frozen=True)
@@ -18,8 +17,8 @@ class Prior:
     shape: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        taken = getattr(self.denoiser.stage, "dimensions", None)
-        if taken is not None and len(self.shape) not in taken:
+        taken = sorted(self.denoiser.traits.dimensions)
+        if taken and len(self.shape) not in taken:
             cure = "give θ a shape" if len(self.shape) == 1 else "leave out the shape"
             raise UnoError(
                 f"{self.denoiser} takes {' or '.join(f'{n}-D' for n in taken)} input, and θ has "
@@ -28,11 +27,11 @@ class Prior:
 
     @property
     def sigma_for(self) -> Callable[[float], float] | None:
-        return getattr(self.denoiser.stage, "sigma_for", None)
+        return self.denoiser.traits.sigma_for
 
     def __call__(self, v: Floats, sigma: float) -> Floats:
         low, span = 0.0, 1.0
-        if getattr(self.denoiser.stage, "unit_range", False):
+        if self.denoiser.traits.unit_range:
             low, span = float(v.min()), float(np.ptp(v)) or 1.0
         returned = self.denoiser.stage.denoise((v.reshape(self.shape) - low) / span, sigma / span)
         clean = low + span * checked_values(self.denoiser, returned, self.shape).ravel()

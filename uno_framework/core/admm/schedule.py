@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from uno_framework.core import checks
+from uno_framework.numerics import checks
 
 # With columns of norm c, least squares alone would leave θ an error of about noise/c.
 FINAL_SIGMA = 1.25  # times noise/c
@@ -121,7 +121,7 @@ class Schedule:
             return False
         if self._unrest(history[-1]) < self._tolerance * self.final_sigma:
             return True
-        # A denoiser that makes discrete choices, as BM3D does, never comes to rest.
+        # A denoiser that makes discrete choices, as block matching does, never comes to rest.
         recent = [self._unrest(each) for each in history[-2 * PLATEAU_LENGTH :]]
         return (
             self._accepts_plateau

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from uno_framework.core.errors import UnoError
-from uno_framework.io.text.lines import decode_text
+from uno_framework.errors import UnoError
+from uno_framework.storage.encodings import decode_text
 from uno_registry import suggestion
 
 LARGEST = 2**20  # bytes
@@ -99,7 +99,7 @@ def read_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Documen
             content = file.read(LARGEST + 1)
         if len(content) > LARGEST:
             raise UnoError("it is over 1 MiB, so not a configuration; give a TOML file")
-        text = decode_text(content).removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        text = decode_text(content).replace("\r\n", "\n").replace("\r", "\n")
         return Document(tomllib.loads(text), str(path), text, path.parent)
     except OSError as error:
         raise UnoError(f"{path}: cannot read it ({error.strerror}); check the name") from error

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from uno_framework.core.errors import UnoError
-from uno_framework.core.types import Floats
+from uno_framework.errors import UnoError
 from uno_framework.experiments.config.document import Table
 from uno_framework.experiments.config.problems import Noise, Oversampling, Samples, whole_factor
-from uno_framework.io.tables import read_table
+from uno_framework.files.tables import read_table
+from uno_framework.numerics.arrays import Floats
 
 MOST_ENTRIES = 2 * 10**8
 PICTURES = ("astronaut", "brick", "camera", "chelsea", "coffee", "coins", "moon", "text")

@@ -3,17 +3,20 @@
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from uno_framework.core.errors import UnoError
-from uno_framework.core.interpolation import ROLL_OFF, interpolate
-from uno_framework.core.types import Floats
+from uno_framework.errors import UnoError
 from uno_framework.experiments import signals
 from uno_framework.experiments.config.document import Table
-from uno_framework.io.recording import Recording
+from uno_framework.experiments.config.identity import digest
+from uno_framework.experiments.config.setups import Setup
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.interpolation import band_after, interpolate
+from uno_framework.stages.resolve import resolve
+from uno_framework.storage.recording import Recording
 
 MOST_SAMPLES = 10**7
 Positive = Annotated[float, Field(gt=0, le=1e100)]
@@ -52,31 +55,19 @@ class Problem(ABC):
 
 
 class SignalTable(Table):
-    kind: Literal["paper", "band-noise", "tones", "sawtooth"]
+    """What every kind of test signal takes. Other keys are the options of its plugin."""
+
     samples: Samples | None = None
     oversampling: Oversampling | None = None
     amplitude: Positive = 20.0
     bandwidth: Positive = 0.5
     noise: Noise = 0.0
-    frequencies: Annotated[list[Positive], Field(min_length=1, max_length=64)] | None = None
-
-    @model_validator(mode="after")
-    def _check_frequencies(self) -> Self:
-        if self.frequencies is not None:
-            if self.kind not in ("tones", "sawtooth"):
-                raise ValueError(f"the kind {self.kind!r} takes no frequencies; leave them out")
-            if max(self.frequencies) > self.bandwidth:
-                raise ValueError(
-                    f"a frequency is above the bandwidth of {self.bandwidth:g} Hz; raise that"
-                )
-            if self.kind == "sawtooth" and len(self.frequencies) > 1:
-                raise ValueError("a sawtooth has one frequency; sweep it as [[f1], [f2]]")
-        return self
 
 
 @dataclass(frozen=True)
 class Synthetic(Problem):
     table: SignalTable
+    signal: Setup
 
     @property
     def peak(self) -> float:
@@ -84,44 +75,46 @@ class Synthetic(Problem):
 
     @property
     def _samples(self) -> int:
-        return self.table.samples or (signals.PAPER_SAMPLES if self.table.kind == "paper" else 1024)
+        return self.table.samples or self.signal.named.traits.usual_samples
 
     @property
     def _oversampling(self) -> float:
-        usual = signals.PAPER_OVERSAMPLING if self.table.kind == "paper" else 8.0
-        return self.table.oversampling or usual
+        return self.table.oversampling or self.signal.named.traits.usual_oversampling
 
     def settings(self) -> dict[str, Any]:
         filled = {"samples": self._samples, "oversampling": self._oversampling}
-        return self.table.model_dump(exclude_none=True) | filled
+        name, options, *code = self.signal.identity()
+        own = {"kind": name, **self.table.model_dump(exclude_none=True), **options}
+        return own | filled | ({"code": digest(code)} if code else {})
+
+    def check(self) -> None:
+        """Let the plugin refuse settings that do not go together, before any work starts."""
+        try:
+            self._sampled(np.random.default_rng(0), min(self._samples, 16))
+        except ValueError as error:
+            raise UnoError(str(error)) from error
+
+    def _sampled(self, random: np.random.Generator, samples: int) -> signals.Sampled:
+        return signals.drawn(
+            self.signal.named, random, samples, self._oversampling, self.table.bandwidth
+        )
 
     def oversampling_for(self, asked: float | None) -> float:
         _check_length(self._samples * (asked or self._oversampling) / self._oversampling)
         return asked or self._oversampling
 
     def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
-        waveform, table = self._waveform(random), self.table
+        waveform, table = self._sampled(random, self._samples), self.table
         gain = table.amplitude / (np.abs(waveform(self._samples, self._oversampling)).max() or 1)
         samples = max(round(self._samples * oversampling / self._oversampling), 1)
         clean = gain * waveform(samples, oversampling)
         noisy = _noisy(clean, table.noise, random, oversampling / self._oversampling)
         return Draw(clean, noisy, 2 * table.bandwidth * oversampling, table.bandwidth)
 
-    def _waveform(self, random: np.random.Generator) -> signals.Waveform:
-        shares = [hertz / self.table.bandwidth for hertz in self.table.frequencies or ()]
-        match self.table.kind:
-            case "paper":
-                return signals.pulse_waveform(random, self._samples // 2 / self._oversampling)
-            case "band-noise":
-                return signals.noise_waveform(random, self._samples, self._oversampling)
-            case "tones":
-                return signals.tones_waveform(random, shares or random.uniform(0.1, 1, 3).tolist())
-            case "sawtooth":
-                return signals.sawtooth_waveform(shares[0] if shares else 0.1)
-
 
 class FileTable(Table):
     file: str
+    reader: str | dict[str, Any] | None = None
     column: str | int | None = None
     rate: Positive | None = None
     samples: Samples | None = None
@@ -165,7 +158,7 @@ class Recorded(Problem):
         if bandwidth is None:
             factor = round(oversampling)
             clean = np.apply_along_axis(interpolate, 0, clean, factor, 0, factor * len(clean))
-            rate, bandwidth = factor * rate, min(ROLL_OFF, factor) * rate / 2
+            rate, bandwidth = factor * rate, band_after(factor, rate)
         noisy = _noisy(clean, self._table.noise, random, oversampling / self.oversampling_for(None))
         return Draw(clean, noisy, rate, bandwidth)
 
@@ -175,9 +168,8 @@ def _noisy(clean: Floats, noise: float, random: np.random.Generator, speed: floa
     if not noise:
         return clean
     length, channels = max(round(len(clean) / speed), 1), clean.size // len(clean)
-    draws = [
-        signals.noise_waveform(random, length, 1.0)(len(clean), speed) for _ in range(channels)
-    ]
+    white = resolve("signal", signals.NOISE)
+    draws = [signals.drawn(white, random, length, 1.0)(len(clean), speed) for _ in range(channels)]
     return clean + noise * np.column_stack(draws).reshape(clean.shape)
 
 

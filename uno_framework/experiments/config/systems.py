@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from uno_framework.converters.capture import Origin
 from uno_framework.core.admm.prior import Prior
 from uno_framework.core.admm.schedule import Settings
-from uno_framework.core.contracts import Named
-from uno_framework.core.errors import UnoError
-from uno_framework.core.pipeline import check_stages
-from uno_framework.core.sampling import origin_of
+from uno_framework.core.contracts import Named, check_chain
 from uno_framework.core.types import Context
-from uno_framework.experiments.config.cases import Case, Setup
+from uno_framework.errors import UnoError
+from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.document import Document, Place, Table
 from uno_framework.experiments.config.identity import json_ready
 from uno_framework.experiments.config.model import Linear
 from uno_framework.experiments.config.problems import Oversampling, Problem
+from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
 from uno_framework.stages import defaults, recovery
 from uno_framework.stages.options import parameters
@@ -153,13 +153,13 @@ class System:
                 if budget is None or "bits must" not in str(error):
                     raise
                 raise UnoError(f"{error}; change bits_per_nyquist or its oversampling") from error
-        origin = origin_of(sampler)
+        origin = Origin.of(sampler)
         named: dict[str, Named[Any]] = {"sampler": sampler}
         for kind in DECODER:
             with at(kind):
                 choices[kind] = _with_bound(kind, choices[kind], problem)
                 named[kind] = defaults.choose_stage(origin, kind, choices[kind])
-                check_stages(origin.gives, Context(bandwidth=1), *list(named.values())[1:])
+                check_chain(origin.gives, Context(bandwidth=1), list(named.values())[1:])
         if isinstance(problem, Linear):
             with at("denoiser"):
                 named["denoiser"] = recovery.choose_denoiser(
@@ -174,10 +174,7 @@ class System:
         setups = {}
         for kind, stage in named.items():
             options = dict(choices[kind])
-            subject = options.pop("name")
-            is_named = isinstance(subject, str | None)
-            is_object = not is_named or (stage.distribution is None and kind != "admm")
-            setups[kind] = Setup(stage, options, is_object, is_default=subject is None)
+            setups[kind] = Setup.of(stage, options.pop("name"), options)
         return setups, lam
 
 

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from uno_framework.core.errors import UnoError
-from uno_framework.core.parallel import Progress
+from uno_framework.errors import UnoError
 from uno_framework.experiments.comparison import check_study, run_study
 from uno_framework.experiments.config.document import read_document
 from uno_framework.experiments.config.study import read_study
-from uno_framework.experiments.paper.beyond import OWN_SECTIONS
 from uno_framework.experiments.paper.catalogue import ASSUMPTIONS, EXPERIMENTS
+from uno_framework.experiments.paper.own_experiments import OWN_SECTIONS
 from uno_framework.experiments.paper.sections import agreement, section_for
 from uno_framework.experiments.report.page import Section, write_page
 from uno_framework.experiments.run.executors import Workers
-from uno_framework.io.atomic import make_folder, write_text
+from uno_framework.numerics.threads import Progress
+from uno_framework.storage.atomic import make_folder, write_text
 from uno_registry import suggestion
 
 PRESETS = Path(__file__).with_name("presets")

@@ -9,7 +9,7 @@ from uno_framework.experiments.report.formatting import Grid, describe, shown, s
 from uno_framework.experiments.report.page import Section, picture, write_page
 from uno_framework.experiments.run.folder import recorded_versions
 from uno_framework.experiments.run.tables import Scored, trial_rows
-from uno_framework.io.rows import write_rows
+from uno_framework.storage.result_rows import write_rows
 
 MOST_ROWS = 500
 
@@ -29,7 +29,7 @@ def write_outputs(folder: Path, study: Study, scored: Sequence[Scored]) -> None:
 
 
 def _summary(study: Study, scored: Sequence[Scored]) -> Section:
-    section = Section("Summary", [summary_grid(study.swept, scored[:MOST_ROWS])])
+    section = Section("Summary", [summary_grid(study, scored[:MOST_ROWS])])
     if len(scored) > MOST_ROWS:
         section.parts.append(f"These are the first {MOST_ROWS} rows; summary.csv has them all.")
     section.parts.append(

@@ -3,8 +3,10 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.run.tables import Row, Scored
 
 
@@ -38,7 +40,11 @@ def hertz(value: float | None) -> str:
     return f"{value:.4g} Hz"
 
 
-def summary_grid(swept: Sequence[str], scored: Sequence[Scored]) -> Grid:
+def _metric_cell(name: str, row: Row) -> str:
+    return "" if row[name] is None else f"{row[name]:.4g}"
+
+
+def summary_grid(study: Study, scored: Sequence[Scored]) -> Grid:
     columns: dict[str, Callable[[Row], str]] = {
         "NMSE, dB": lambda row: f"{row['nmse_db']:.1f}",
         "95% interval": lambda row: (
@@ -47,6 +53,7 @@ def summary_grid(swept: Sequence[str], scored: Sequence[Scored]) -> Grid:
             else f"{row['nmse_db_low']:.1f} to {row['nmse_db_high']:.1f}"
         ),
         "PSNR, dB": lambda row: f"{row['psnr_db']:.1f}" if "psnr_db" in row else "",
+        **{name: partial(_metric_cell, name) for name in study.metrics},
         "failed": lambda row: f"{round(row['failure_rate'] * row['trials'])}/{row['trials']}",
         "bits per Nyquist interval": lambda row: shown(row["bits_per_nyquist"]),
         "clock": lambda row: hertz(row["clock_rate"]),
@@ -56,8 +63,8 @@ def summary_grid(swept: Sequence[str], scored: Sequence[Scored]) -> Grid:
     if not any("psnr_db" in each.summary for each in scored):
         del columns["PSNR, dB"]
     rows = [
-        [shown(each.summary[key]) for key in ("system", *swept)]
+        [shown(each.summary[key]) for key in ("system", *study.swept)]
         + [cell(each.summary) for cell in columns.values()]
         for each in scored
     ]
-    return Grid(["system", *swept, *columns], rows, 1 + len(swept))
+    return Grid(["system", *study.swept, *columns], rows, 1 + len(study.swept))

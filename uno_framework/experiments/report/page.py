@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from uno_framework.experiments.report.formatting import Grid
-from uno_framework.io.atomic import make_folder, replacing, write_text
-from uno_framework.io.figures import save_figure
+from uno_framework.storage.atomic import make_folder, replacing, write_text
+from uno_framework.storage.figures import save_figure
 
 FIGURES = "figures"
 

@@ -10,10 +10,10 @@ from typing import TypeVar
 
 import cloudpickle
 
-from uno_framework.core.errors import UnoError
-from uno_framework.core.parallel import job_count
+from uno_framework.errors import UnoError
 from uno_framework.experiments.run.isolation import Children, run_on_cluster
 from uno_framework.experiments.run.trial import Record
+from uno_framework.numerics.threads import job_count
 
 Tag = TypeVar("Tag")
 CONNECT_SECONDS = 10

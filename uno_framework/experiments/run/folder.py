@@ -9,11 +9,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.run.trial import Record
-from uno_framework.io.atomic import cannot_write, make_folder, write_text
 from uno_framework.stages.resolve import registry
+from uno_framework.storage.atomic import cannot_write, make_folder, write_text
 
 FORMAT = "uno-comparison"
 VERSION = 1

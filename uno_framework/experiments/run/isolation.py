@@ -14,7 +14,7 @@ import sys
 import threading
 from typing import IO, cast
 
-from uno_framework.core.errors import UnoError
+from uno_framework.errors import UnoError
 from uno_framework.experiments.run.trial import Record, crashed
 
 ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")

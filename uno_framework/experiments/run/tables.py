@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from uno_framework.core.metrics import decibels
-from uno_framework.core.types import Floats
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.identity import json_ready
+from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.run.trial import Record
+from uno_framework.experiments.scoring import decibels
+from uno_framework.numerics.arrays import Floats
 
 Row = dict[str, Any]
 RESAMPLES = 2000
@@ -40,7 +41,7 @@ def scored_cases(study: Study, records: Mapping[tuple[str, int], Record]) -> lis
     scored = []
     for case in study.cases:
         own = [records[case.key, trial] for trial in range(study.trials)]
-        scored.append(Scored(case, own, _settings(study, case) | _summary(case, own)))
+        scored.append(Scored(case, own, _settings(study, case) | _summary(study, case, own)))
     return scored
 
 
@@ -50,6 +51,7 @@ def trial_rows(study: Study, scored: Sequence[Scored]) -> list[Row]:
         | _settings(study, each.case)
         | {"nmse_db": round(record["nmse_db"], 4)}
         | ({"psnr_db": _rounded(record.get("psnr_db"))} if "psnr_db" in each.summary else {})
+        | {name: _score(record, name) for name in study.metrics}
         | {name: record.get(name) for name in ("failed", "reliable")}
         | _costs(each)
         | {"reason": record.get("reason", ""), "seconds": _rounded(record.get("seconds"))}
@@ -68,7 +70,7 @@ def _costs(scored: Scored) -> Row:
     }
 
 
-def _summary(case: Case, records: Sequence[Record]) -> Row:
+def _summary(study: Study, case: Case, records: Sequence[Record]) -> Row:
     ratios = 10 ** (np.array([record["nmse_db"] for record in records]) / 10)
     low, high = confidence_interval(ratios)
     times = [record["seconds"] for record in records if "seconds" in record]
@@ -82,12 +84,38 @@ def _summary(case: Case, records: Sequence[Record]) -> Row:
             if any("psnr_db" in r for r in records)
             else {}
         ),
+        **{name: _pooled(metric, name, records) for name, metric in study.metrics.items()},
         "failure_rate": _rounded(np.mean([record["failed"] for record in records])),
         "unreliable_rate": _rounded(np.mean([not record.get("reliable") for record in records])),
         **case.costs(),
         "clock_rate": next((r["clock_rate"] for r in records if "clock_rate" in r), None),
         "seconds": _rounded(np.median(times)) if times else None,
     }
+
+
+def _score(record: Record, metric: str) -> float | None:
+    value = record.get("metrics", {}).get(metric)
+    return value if isinstance(value, float) else None
+
+
+def _pooled(metric: Setup, name: str, records: Sequence[Record]) -> float | None:
+    """Nothing, unless every trial has a score: to leave out the worst would flatter."""
+    scores = [_score(record, name) for record in records]
+    if None in scores:
+        return None
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float((metric.named.traits.pool or np.mean)(np.array(scores)))
+
+
+def metric_faults(scored: Sequence[Scored]) -> list[str]:
+    faults = {
+        name: f"the metric {name!r} has no score for some trials: {value}"
+        for each in scored
+        for record in each.records
+        for name, value in record.get("metrics", {}).items()
+        if isinstance(value, str)
+    }
+    return list(faults.values())
 
 
 def _mean_psnr(records: Sequence[Record]) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uno_plugins.common import Flags, Floats, moving_mean, typical_of, widened
-from uno_plugins.refiners.basis import Basis, Fit, band_basis, density
+from uno_plugins.refiners.basis import Basis, Projection, band_basis, density
 
 WIDER = (1.08, 1.2, 1.4, 1.7, 2.1, 2.7, 3.5, 4.5, 6)
 LEAST_REDUNDANCY = 1.2  # samples per kernel; below it a fit gains nothing
@@ -28,7 +28,7 @@ class BandFit:
         score: An information criterion, per sample; lower is better.
     """
 
-    fit: Fit
+    fit: Projection
     weights: Floats
     fit_variance: Floats
     widening: float

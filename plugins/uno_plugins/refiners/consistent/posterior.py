@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Floats, typical_of
-from uno_plugins.jit import compiled
 from uno_plugins.refiners.consistent.band import BandFit, variance_stride
 
 ROUNDS = 12

@@ -31,7 +31,7 @@ def refine(estimate: Estimate) -> Outcome:
         return Outcome(values=estimate.values.copy())
     if band.excess > max(MOST_NOISE, 10 * variance.mean()):
         reason = "much of the signal lies outside the stated band; it is left unrefined"
-        return Outcome(values=estimate.values.copy(), findings=(_notice(reason, len(values)),))
+        return Outcome(values=estimate.values.copy(), findings=(_wider(reason, estimate),))
 
     # Samples that stray count as very noisy, so that they do not bend the fit around them.
     extra = np.zeros(len(values))
@@ -63,10 +63,12 @@ def _findings(
     )
     if band.widening > 1:
         reason = f"the signal is wider than stated; refined with {band.widening:g} times the band"
-        findings += (_notice(reason, len(residual)),)
+        findings += (_wider(reason, estimate),)
     if band.excess > variance.mean() and estimate.variance is not None:
         reason = "the samples hold noise outside the band, which was filtered out"
-        findings += (_notice(reason, len(residual), "noise"),)
+        findings += (
+            Finding(reason=reason, start=0, stop=len(residual), unreliable=False, kind="noise"),
+        )
     if estimate.context.lam is not None:
         is_large = band.misfit & (np.abs(residual) > FOLD_SIZED * estimate.context.lam)
         findings += findings_where(
@@ -75,5 +77,10 @@ def _findings(
     return findings
 
 
-def _notice(reason: str, length: int, kind: str = "band") -> Finding:
-    return Finding(reason=reason, start=0, stop=length, unreliable=False, kind=kind)
+def _wider(reason: str, estimate: Estimate) -> Finding:
+    """A notice, unless the band is certain: then only wrong folds can have left it."""
+    x, variance, leakage = estimate.values, estimate.variance, estimate.context.leakage
+    is_certain = leakage is not None and estimate.context.lam is not None
+    if is_certain and variance is not None:  # a very fine converter sees the leakage itself
+        is_certain = bool(variance.mean() >= (leakage or 0) ** 2 * x.var())
+    return Finding(reason=reason, start=0, stop=len(x), unreliable=is_certain, kind="band")

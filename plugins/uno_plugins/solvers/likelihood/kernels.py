@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Flags, Floats, Integers
-from uno_plugins.jit import compiled
 
 REACH = 6.0  # deviations; further from its threshold, only a flip makes a bit wrong
 MARGIN = 3.0  # deviations around the cells that fit best

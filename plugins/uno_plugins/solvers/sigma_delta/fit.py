@@ -33,7 +33,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Curve:
     parts: list[Part]
 
     def at(self, ticks: Floats) -> Floats:
@@ -58,13 +58,13 @@ class Fit:
         return zip(self.parts, np.split(ticks, cuts), strict=True)
 
 
-def fit_band(levels: Levels, interval: float, order: int) -> Fit:
+def fit_band(levels: Levels, interval: float, order: int) -> Curve:
     """Fit the output of a modulator of `order`, with `interval` ticks to a Nyquist interval."""
     length = len(levels)
     if length <= order + 1:
         grid = np.array([0.0, length])
         mean = make_interp_spline(grid, np.full(2, levels.mean()), k=1)
-        return Fit([Part(0, mean, grid, np.full(2, 1 / length), False)])
+        return Curve([Part(0, mean, grid, np.full(2, 1 / length), False)])
     interval = min(interval, 1e3 * length)  # a still narrower band holds the same straight lines
 
     def window_of(intervals: int) -> Window:
@@ -83,11 +83,11 @@ def fit_band(levels: Levels, interval: float, order: int) -> Fit:
     long, short = window_of(LONG), window_of(SHORT)
     spare = length - len(long)
     if length <= SHORT * interval:
-        return Fit([part(0, long, spare // 2)])
+        return Curve([part(0, long, spare // 2)])
     steps = math.ceil(spare / ((LONG - 2 * MARGIN) * interval)) if spare >= long.factor else 0
     firsts = np.linspace(0, spare, steps + 1).astype(int).tolist()
     starts = [END * interval, *((a + b + len(long)) / 2 for a, b in pairwise(firsts))]
-    return Fit(
+    return Curve(
         [
             part(0, short, 0),
             *(part(start, long, first) for start, first in zip(starts, firsts, strict=True)),

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from uno_plugins.common import Flags, Floats
-from uno_plugins.solvers.sigma_delta.fit import Fit, fit_band
+from uno_plugins.solvers.sigma_delta.fit import Curve, fit_band
 from uno_plugins.solvers.sigma_delta.stream import Levels
 
 WIDTHS = (5, 16, 48)  # ticks; the wider splines are for noisy input
@@ -40,7 +40,7 @@ class Attempt:
     """
 
     steps: Levels
-    fit: Fit
+    fit: Curve
     drift: Floats
     doubtful: Flags
 

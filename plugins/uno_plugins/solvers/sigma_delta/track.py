@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Floats
-from uno_plugins.jit import compiled
 from uno_plugins.solvers.sigma_delta.stream import Levels
 
 STATES = 4  # the running sum, and its first three differences

@@ -25,8 +25,8 @@ class Beam:
     def unfold(self, estimate: Estimate) -> Outcome:
         from uno_plugins.unfolders.beam.strategy import Strategy
 
-        assert estimate.context.lam is not None
-        period, variance = 2 * estimate.context.lam, estimate.variance
+        assert estimate.context.folding is not None
+        period, variance = estimate.context.folding.jump, estimate.variance
         found = Strategy(estimate.context.oversampling, self.width).unfold(
             in_periods(estimate), None if variance is None else variance / period**2
         )

@@ -12,8 +12,8 @@ HIGHEST_DEGREE = 4
 LEAST_STRETCH = 64
 
 
-def counts_from(y: Floats, bends: Floats) -> Floats:
-    differences = bends
+def counts_from(y: Floats, count_curvature: Floats) -> Floats:
+    differences = count_curvature
     highest = int(np.clip(len(y) // 16, 1, HIGHEST_DEGREE))
     for _ in range(highest - 2):
         differences = np.diff(differences)
@@ -37,13 +37,13 @@ def relocked(y: Floats, counts: Floats, doubted: Flags, lost: Flags) -> Floats:
 
     Lost samples are left folded, since a path through noise wanders without bound.
     """
-    counts, bends = counts.copy(), np.diff(counts, 2)
+    counts, count_curvature = counts.copy(), np.diff(counts, 2)
     for start, stop in sorted(runs(lost) + runs(doubted & ~lost) + runs(~doubted)):
         part = slice(start, stop)
         rise = counts[part] - counts[start]
         tilt = rise if lost[start] else np.zeros(stop - start)
         if stop - start >= LEAST_STRETCH and not lost[start]:
-            alone = counts_from(y[part], bends[start : stop - 2])
+            alone = counts_from(y[part], count_curvature[start : stop - 2])
             if 10 * np.var(y[part] + alone) < np.var(y[part] + rise):
                 tilt = rise - alone
         if tilt.any():

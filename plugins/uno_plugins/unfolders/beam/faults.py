@@ -51,17 +51,17 @@ def find_faults(y: Floats, path: Path, variance: Floats | None) -> Faults:
         return faults
     order = min(ORDER, len(y) // 4)
     taps = np.r_[1, -flat_band(path.model.oversampling, path.model.decades, order).taps[::-1]]
-    bends = np.diff(y, 2) + path.bends
+    count_curvature = np.diff(y, 2) + path.count_curvature
     # What all samples share is already in the size of the errors.
     variance = np.zeros(len(y)) if variance is None else variance - variance.min()
 
     head, length = 3 * order + 12, len(y)
     # The first samples have no past, so they are examined backwards.
-    for place, terms in _pursue(bends[: head - 2][::-1], taps, variance[:head][::-1]):
+    for place, terms in _pursue(count_curvature[: head - 2][::-1], taps, variance[:head][::-1]):
         spikes = {min(head, length) - 1 - place - delay: size for delay, size in _spikes(terms)}
         if min(head, length) - 1 - place < order + 6:
             _file(faults, y, min(head, length) - place, terms, spikes)
-    for place, terms in _pursue(bends, taps, variance):
+    for place, terms in _pursue(count_curvature, taps, variance):
         if place >= order + 6:
             _file(faults, y, place, terms, {place + delay: size for delay, size in _spikes(terms)})
     return faults
@@ -122,12 +122,12 @@ def _file(
 
 
 def _pursue(
-    bends: Floats, taps: Floats, variance: Floats
+    count_curvature: Floats, taps: Floats, variance: Floats
 ) -> list[tuple[int, dict[tuple[int, int], float]]]:
     """Each fault's first sample, with the size of each of its terms."""
     order = len(taps) - 1
     # Indexed by sample, so that a fault at sample k first shows in misses[k].
-    misses = np.r_[np.zeros(order + 2), np.convolve(bends, taps, mode="valid")]
+    misses = np.r_[np.zeros(order + 2), np.convolve(count_curvature, taps, mode="valid")]
     threshold = _least_miss(np.abs(misses[order + 2 :]))
     shapes = [np.pad(np.convolve(taps, [1, -2, 1]), (0, 9))]
     for _ in range(3):

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uno_framework.kit import compiled
 from uno_plugins.common import Floats
-from uno_plugins.jit import compiled
 
 CHILDREN = 3  # on each side of the nearest
 

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
+from uno_framework.kit import Spectrum
 from uno_plugins.common import Floats
 from uno_plugins.unfolders.beam.lattice import Lattice, reduced
 
@@ -42,8 +43,7 @@ def memory(oversampling: float) -> int:
 def flat_band(oversampling: float, decades: float, order: int) -> Model:
     """The model whose signal has 10^decades times the power of its noise."""
     lags = np.arange(order + 1)
-    nodes, weights = _quadrature(order + 16)
-    omega = np.pi / oversampling * nodes
+    omega, weights = Spectrum(oversampling).lines(order + 16)
     amplitude = np.sqrt(10.0**decades * weights) * (2 * np.sin(omega / 2)) ** 2
     phase = np.outer(omega, lags)
     noise = np.diff(np.eye(order + 3), 2, axis=1)
@@ -57,10 +57,3 @@ def flat_band(oversampling: float, decades: float, order: int) -> Model:
     taps = solve_triangular(unit[:-1, :-1].T, unit[-1, :-1], unit_diagonal=True, check_finite=False)
     lattice = reduced(unit[:-1, :-1], (scale[:-1] / scale[-1]) ** 2)
     return Model(oversampling, decades, np.ascontiguousarray(taps), lattice, float(scale[-1] ** 2))
-
-
-@lru_cache(maxsize=32)
-def _quadrature(points: int) -> tuple[Floats, Floats]:
-    """Gauss–Legendre nodes and weights on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(points)
-    return (nodes + 1) / 2, weights / 2

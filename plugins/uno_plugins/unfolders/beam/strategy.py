@@ -10,12 +10,12 @@ from uno_framework import Finding, findings_where
 from uno_plugins.common import Flags, Floats, widened
 from uno_plugins.unfolders.beam import coarse, verdict
 from uno_plugins.unfolders.beam.aliases import TONES, without_tones
-from uno_plugins.unfolders.beam.deep import WINDOW, deepened
 from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
+from uno_plugins.unfolders.beam.exact_search import WINDOW, deepened
 from uno_plugins.unfolders.beam.faults import Faults, find_faults, hidden_dropouts
 from uno_plugins.unfolders.beam.fitting import THOROUGH_MARGIN, Fitter
-from uno_plugins.unfolders.beam.plain import plain_counts
 from uno_plugins.unfolders.beam.search import Path, search_both_ways
+from uno_plugins.unfolders.beam.single_path import plain_counts
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
 # A short record with gentle steps has too little in it to prefer any other folds.
@@ -88,7 +88,7 @@ class Strategy:
             return self._in_pieces(y, variance, faults, path, rounds - 1)
         # In a short block, only the exact likelihood can rule out a tone at the band's edge.
         close = np.full(
-            len(path.bends), path.model.oversampling <= TONES[0][0] and len(y) <= WINDOW
+            len(path.count_curvature), path.model.oversampling <= TONES[0][0] and len(y) <= WINDOW
         )
         close &= path.rms < verdict.DOUBTFUL_RMS
         if (close := close if is_clear else close | verdict.worth_a_deeper_search(path)).any():
@@ -167,7 +167,7 @@ def _join(around: Floats) -> float:
 def _settled(y: Floats, path: Path, masks: dict[str, Flags], faults: Faults) -> Unfolded:
     doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
     doubted = np.any([*doubts.values()], axis=0)
-    counts = counts_from(y, path.bends)
+    counts = counts_from(y, path.count_curvature)
     if not path.is_exact:
         counts = without_tones(y, counts, path.model.oversampling, summed=True)
     if doubted.any():

@@ -58,7 +58,7 @@ def doubts(path: Path, variance: Floats | None) -> dict[str, Flags]:
             noisy |= _gain_over_chance(path.misses, np.sqrt(12 * variance[2:])) < LEAST_GAIN
     jump = np.abs(path.misses) > np.maximum(CLEAR_MISS, JUMP_IN_DEVIATIONS * np.sqrt(typical))
 
-    rival = widened(path.leads < LEAST_LEAD * rms**2, HASH_MEMORY + 16)
+    rival = widened(path.rival_gaps < LEAST_LEAD * rms**2, HASH_MEMORY + 16)
     return {
         NOISY: widened(noisy, WINDOW // 2),
         JUMP: widened(jump, 8) & ~noisy,
@@ -84,7 +84,7 @@ def _gain_over_chance(misses: Floats, widths: Floats) -> Floats:
 def worth_a_deeper_search(path: Path) -> Flags:
     """Where a rival is near or the errors are large, but a signal may yet be found."""
     rms = local_rms(path)
-    is_close = (path.leads < DEEP_LEAD * rms**2) | (rms > DEEP_RMS)
+    is_close = (path.rival_gaps < DEEP_LEAD * rms**2) | (rms > DEEP_RMS)
     return np.asarray(is_close & (moving_mean(path.misses**2, 4 * WINDOW) < HOPELESS_RMS**2))
 
 

@@ -1,0 +1,1 @@
+"""Built-in readers. `formats` declares them; the other modules parse."""

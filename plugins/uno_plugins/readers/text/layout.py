@@ -1,0 +1,176 @@
+"""Find the table in a text file by its structure: titles, names, units, then the body."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import chain
+
+from uno_framework import UnoError
+from uno_framework.kit import quoted
+from uno_plugins.readers.text.dialect import (
+    SPACES,
+    Dialect,
+    find_decimal,
+    find_separator,
+    is_number,
+)
+from uno_plugins.readers.text.lines import Lines
+from uno_plugins.readers.text.units import is_unit, per_second, time_unit
+
+_SEARCHED_LINES = 2000
+HEAD_LINES = 2 * _SEARCHED_LINES  # enough to find the table and to judge its commas
+_TYPICAL_ROWS = 5
+_NO_VALUE = re.compile(r"n/?a|null|none|-+|\?|#n/a|#[a-z/0]+[!?]", re.I)
+_LIKE_A_SAMPLE = re.compile(r"^[+-]?\d|\d[.,]\d")
+_COMMENT_MARK = re.compile(r"^\s*[#%]+ ?(?=[\w\"])")
+_ONE_OR_TWO_NUMBERS = re.compile(r"\s*[+-]?\d+(,\d+(e[+-]?\d+)?)?\s*", re.I)
+_SURELY_ONE_NUMBER = re.compile(r"-0,|,0\d")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """The parts of a file.
+
+    Attributes:
+        names, units: A cell for each column of the table, empty where the file has none.
+        first_column: Where the numbers start; labels or settings may stand to its left.
+        titles: The lines above the names.
+    """
+
+    dialect: Dialect
+    names: list[str]
+    units: list[str]
+    first_column: int
+    titles: Lines
+    body: Lines
+    notices: list[str]
+
+
+def find_layout(lines: Lines, expect_columns: bool, rest: Iterable[Lines] = ()) -> Layout:
+    """Take a file apart. `expect_columns` says that 1,5 is two cells if nothing else does.
+
+    If `lines` are only the head, the `rest` is read as far as it takes to know the decimal mark.
+    """
+    head = lines.texts[:_SEARCHED_LINES]
+    # Titles come first, so the last lines searched are the likeliest to be typical.
+    typical = [line for line in head if re.search(r"\d", line) and not is_comment(line)]
+    separator = find_separator(typical[-_TYPICAL_ROWS:])
+    if separator == "," and _is_one_column(lines, expect_columns):
+        separator = "\t"
+    dialect = Dialect(separator)
+    rows = [[] if is_comment(line) else dialect.split(line) for line in head]
+    start, first_column = _find_start(rows)
+    width = max(len(_trimmed(row)) for row in rows[start:])
+
+    above = [dialect.split(_COMMENT_MARK.sub("", line)) for line in head[:start]]
+    headings = _find_headings(above, width, first_column, separator)
+    if not headings and start > 1 and _has_time(above[-2]) and any(map(is_number, above[-1])):
+        raise UnoError(
+            f"line {lines.numbers[start - 1]}: {quoted(head[start - 1])} is neither a row of "
+            "numbers nor of units; correct or remove it"
+        )
+    names, units = [*headings, [], []][:2]
+    width = len(names) or width
+    body = lines[start:]
+    decimal, notices = find_decimal(chain([body], rest), separator)
+    return Layout(
+        dialect=Dialect(separator, decimal),
+        names=names or [""] * width,
+        units=(units + [""] * width)[:width],
+        first_column=first_column,
+        titles=lines[: start - len(headings)],
+        body=body,
+        notices=notices,
+    )
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a remark. The space tells it from a spreadsheet's #N/A."""
+    return line.startswith(("# ", "% "))
+
+
+def _is_one_column(lines: Lines, expect_columns: bool) -> bool:
+    """Tell a column with decimal commas from two columns of whole numbers."""
+    start = next(
+        (i for i, line in enumerate(lines.texts) if _ONE_OR_TWO_NUMBERS.fullmatch(line)), 0
+    )
+    rows = lines.texts[start : start + _SEARCHED_LINES]
+    with_comma = [i for i, row in enumerate(rows) if "," in row]
+    heading = lines.texts[start - 1] if start else ""
+    if not with_comma or not all(map(_ONE_OR_TWO_NUMBERS.fullmatch, rows)):
+        return False
+    if len(Dialect(",").split(heading)) > 1:
+        return False
+    if any(map(_SURELY_ONE_NUMBER.search, rows)) or len(heading.split()) == 1:
+        return True
+    if expect_columns:
+        return False
+    raise UnoError(
+        f"line {lines.numbers[start + with_comma[0]]}: {quoted(rows[with_comma[0]])} may be one "
+        "number or two; give --column 0 or 1 if it is two, or put a one-word name on the line "
+        "above the numbers if it is one"
+    )
+
+
+def _find_start(rows: list[list[str]]) -> tuple[int, int]:
+    """Return the row and the column of the table's first number."""
+    numeric = [[i for i, cell in enumerate(row) if is_number(cell)] for row in rows]
+    typical = [columns for columns in numeric if columns][-_TYPICAL_ROWS:]
+    if not typical:
+        searched = f" in its first {len(rows):,} lines" if len(rows) == _SEARCHED_LINES else ""
+        raise UnoError(f"found no table of numbers{searched}; export it with a row per sample")
+    first = min(columns[0] for columns in typical)
+    # A lone number above a wider table is more likely a title, such as a year.
+    least = min(2, max(len(columns) for columns in typical if first in columns))
+    start = next(i for i, found in enumerate(numeric) if first in found and len(found) >= least)
+    # Faulty first rows belong to the table, to be reported and not passed over as titles.
+    while start and (first in numeric[start - 1] or _is_incomplete(rows[start - 1])):
+        start -= 1
+    return start, first
+
+
+def _is_incomplete(row: list[str]) -> bool:
+    is_pandas_header = row == ["", *map(str, range(len(row) - 1))]
+    cells = [cell for cell in row if cell]
+    is_rule = all(cell.startswith("--") for cell in cells) or cells[:2] == ["-", "-"]
+    has_no_words = all(is_number(cell) or _NO_VALUE.fullmatch(cell) for cell in cells)
+    return has_no_words and not is_pandas_header and not is_rule
+
+
+def _find_headings(
+    above: list[list[str]], width: int, first_column: int, separator: str
+) -> list[list[str]]:
+    """Return the row of names and the row of units, as far as the table has them."""
+
+    def holds_names(row: list[str]) -> bool:
+        if separator == SPACES and len(row) != width:
+            return False
+        if width == 1 and row and _LIKE_A_SAMPLE.search(row[0]):
+            return False  # as a title it gets a notice, in case it is a mistyped sample
+        # Channels may be called 1 and 2, but any other number makes the row a setting.
+        if any(is_number(cell) and not (cell.isdigit() and len(cell) < 3) for cell in row):
+            return False
+        return len(_trimmed(row)) >= min(width, 2)
+
+    def holds_units(row: list[str]) -> bool:
+        cells = row[first_column:width]
+        if cells and (per_second(cells[0]) or cells[0].casefold() == "sequence"):
+            return True
+        return any(cells) and all(map(is_unit, cells))
+
+    if len(above) > 1 and holds_names(above[-2]) and holds_units(above[-1]):
+        return above[-2:]
+    if len(above) > 1 and holds_names(above[-2]) and holds_names(above[-1]):
+        # Units that we do not know still stand below the name of the time column.
+        is_named_above = _has_time(above[-2]) and not _has_time(above[-1])
+        if is_named_above and not any(map(is_number, above[-1])):
+            return above[-2:]
+    return above[-1:] if above and holds_names(above[-1]) else []
+
+
+def _has_time(row: list[str]) -> bool:
+    return len(row) > 1 and time_unit(row[0]) is not None and not re.match(r"\d\d\W", row[1])
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]

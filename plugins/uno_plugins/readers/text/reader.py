@@ -1,0 +1,204 @@
+"""Read a signal from a table: tell times and row numbers from data, and pick the channels."""
+
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework import File, Recording, UnoError
+from uno_framework.kit import LazyRows, Rows, SeveralChoices, choose_columns, find_name, quoted
+from uno_plugins.readers.text.dialect import is_number
+from uno_plugins.readers.text.spooled import spooled_table
+from uno_plugins.readers.text.table import Cells
+from uno_plugins.readers.text.timing import even_rate, rate_from_header, rate_from_times
+from uno_plugins.readers.text.units import is_counter_name, time_unit
+
+_FEWEST_ROWS_TO_INFER = 3
+
+
+@dataclass
+class _Roles:
+    """What the columns of a table are for."""
+
+    data: list[int]
+    notices: list[str]
+    time: int | None = None
+    time_unit: str = ""
+    counter: int | None = None
+
+
+@dataclass
+class _Trend:
+    """How the finite values of a column run."""
+
+    count: int = 0
+    first: float = math.nan
+    is_whole: bool = True
+    rises: bool = True
+    steps_of_one: int = 0
+
+
+def read_text(file: File) -> Recording:
+    """Offer a table's only data column, or the chosen ones, once all of it is checked."""
+    table, column, rate = spooled_table(file), file.column, file.rate
+    layout = table.layout
+    roles = _find_roles(table, column)
+    names = [layout.names[position] for position in roles.data]
+    is_row_vector = len(table) == 1 and len(names) > 1 and not any(names) and column is None
+    if len(names) > 1 and column is None and not is_row_vector:
+        raise SeveralChoices(
+            f"the table at line {table.line(0)} has {len(names)} data columns; "
+            "give --column one or more of",
+            names,
+        )
+    chosen = choose_columns(names, column)
+    columns = [roles.data[position] for position in chosen]
+    stop = table.length(columns)
+    table.check(columns, stop)
+    rows: Rows = LazyRows(
+        (stop, len(columns)), lambda start, end: table.finite(columns, end, start)
+    )
+    notices = [*layout.notices, *roles.notices, *_omissions(table, roles, stop)]
+    if is_row_vector:
+        rows, chosen = rows[:].T, [0]
+        notices.append("its only row was read as one channel")
+
+    try:
+        own_rate, remarks = _find_rate(table, roles, stop)
+    except UnoError as fault:
+        if rate is None:
+            raise UnoError(f"{fault}, or give --rate to take the rows as evenly spaced") from None
+        own_rate, remarks = None, [f"{str(fault).rpartition('; ')[0]}; --rate was used instead"]
+    return Recording(
+        samples=rows,
+        rate=own_rate,
+        format="text",
+        names=tuple(names[position] or str(position) for position in chosen),
+        notices=(*notices, *remarks),
+    )
+
+
+def _find_roles(table: Cells, column: str | None) -> _Roles:
+    layout = table.layout
+    roles = _Roles(data=[], notices=[])
+    has_number = _has_number(table)
+    for position, cell in enumerate(table.cells(0)):
+        name, unit = layout.names[position], layout.units[position]
+        is_numeric = is_number(cell) or position == layout.first_column or has_number[position]
+        found = time_unit(name, unit)
+        # After the data have begun, a bare T is more likely a temperature.
+        is_time = found is not None and not (roles.data and len(name) < 2)
+        if is_time and roles.time is None and (cell or is_numeric):
+            roles.time, roles.time_unit = position, found or ""
+        elif is_numeric and (name or position >= layout.first_column):
+            roles.data.append(position)
+        elif cell:
+            roles.notices.append(f"{table.label(position)} is not all numbers; left it out")
+    if len(roles.data) > 1:
+        _set_aside_axis(table, roles)
+    # A name outranks our reading of it: the user may want the column called "t".
+    for axis in (roles.time, roles.counter):
+        wanted = (column or "").split(",")
+        if axis is not None and any(axis in find_name(layout.names, part) for part in wanted):
+            roles.data.append(axis)
+            roles.time = None if axis == roles.time else roles.time
+    if not roles.data:
+        raise UnoError(
+            f"the table at line {table.line(0)} has times but no column of plain "
+            "numbers beside them; export the values too, without units"
+        )
+    return roles
+
+
+def _has_number(table: Cells) -> list[bool]:
+    found = np.zeros(len(table.layout.names), bool)
+    for start, stop in table.spans(len(table)):
+        found |= ~np.isnan(table.read(start, stop)).all(axis=0)
+        if found.all():
+            break
+    return [bool(flag) for flag in found]
+
+
+def _set_aside_axis(table: Cells, roles: _Roles) -> None:
+    """Take the first column out of the data if it holds row numbers or unnamed times."""
+    first = roles.data[0]
+    name, unit = table.layout.names[first], table.layout.units[first]
+    has_header = any(table.layout.names)
+    may_count = is_counter_name(name) or unit.casefold() == "sequence"
+    if has_header and not may_count:
+        return
+    trend = _trend(table, first)
+    if not has_header and trend.count < _FEWEST_ROWS_TO_INFER:
+        return
+    if trend.is_whole and may_count:
+        counts_rows = trend.rises and 2 * trend.steps_of_one >= trend.count - 1
+        if counts_rows and (has_header or trend.first in (0, 1)):
+            roles.counter = roles.data.pop(0)
+            if not has_header:
+                roles.notices.append("the first column was taken as row numbers")
+    elif not has_header and trend.count == len(table) and even_rate(table, first, len(table), 1):
+        roles.time = roles.data.pop(0)
+        roles.notices.append("the first column rises evenly, and was taken as time in seconds")
+
+
+def _trend(table: Cells, column: int) -> _Trend:
+    trend, previous = _Trend(), np.empty(0)
+    for start, stop in table.spans(len(table)):
+        values = table.read(start, stop)[:, column]
+        values = values[np.isfinite(values)]
+        if len(values) and not trend.count:
+            trend.first = values[0]
+        trend.count += len(values)
+        trend.is_whole &= bool(np.all(values == np.round(values)))
+        values = np.concatenate([previous, values])
+        trend.rises &= bool(np.all(values[1:] > values[:-1]))
+        trend.steps_of_one += int(np.count_nonzero(values[1:] == values[:-1] + 1))
+        previous = values[-1:]
+    return trend
+
+
+def _find_rate(table: Cells, roles: _Roles, stop: int) -> tuple[float | None, list[str]]:
+    """Return the file's rate and notices, or refuse rows that are not evenly spaced."""
+    if roles.counter is not None:
+        table.check([roles.counter], stop)
+        for start, counts in table.steps(roles.counter, stop):
+            for row in np.flatnonzero(counts[1:] != counts[:-1] + 1)[:1]:
+                raise UnoError(
+                    f"line {table.line(start + int(row) + 1)}: the row numbers jump from "
+                    f"{counts[row]:.0f} to {counts[row + 1]:.0f}; split the file there"
+                )
+    timed = None
+    if roles.time is not None:
+        timed = rate_from_times(table, roles.time, stop, roles.time_unit)
+    if timed is None:
+        return rate_from_header(table.layout), []
+    try:
+        stated = rate_from_header(table.layout)
+    except UnoError:
+        stated = None  # the times need no second opinion
+    if stated is None or math.isclose(stated, timed, rel_tol=1e-3):
+        return timed, []
+    return timed, [f"the header gives {stated:.12g} Hz, but the times give {timed:.12g} Hz"]
+
+
+def _omissions(table: Cells, roles: _Roles, stop: int) -> list[str]:
+    """Say which lines gave no sample."""
+    notices = []
+    titles, top = table.layout.titles, table.line(0)
+    if titles:
+        more = f" and {len(titles) - 1} more" if len(titles) > 1 else ""
+        notices.append(
+            f"the samples start at line {top}, below the title line {quoted(titles.texts[0])}{more}"
+        )
+    # With times or row numbers, a sample that is really missing shows as an uneven step.
+    skipped = table.line(stop - 1) - top + 1 - stop
+    if skipped and roles.time is None and roles.counter is None:
+        first = top + bisect_right(range(stop), top, key=lambda row: table.line(row) - row)
+        notices.append(f"skipped {skipped} empty or comment line(s), the first at line {first}")
+    if stop < len(table):
+        notices.append(
+            f"left out the last {len(table) - stop} row(s), from line {table.line(stop)}, "
+            "for lack of values"
+        )
+    return notices

@@ -1,0 +1,93 @@
+"""`uno.encode`"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from uno_framework.converters.capture import Capture
+from uno_framework.converters.context import checked_context
+from uno_framework.converters.sampling import Analogue, Sampling, Store
+from uno_framework.errors import UnoError
+from uno_framework.numerics import checks
+from uno_framework.numerics.interpolation import band_after
+from uno_framework.numerics.rows import Rows, peak_of
+from uno_framework.numerics.threads import Threads, job_count
+from uno_framework.stages import defaults
+from uno_framework.stages.resolve import Choice
+
+DEFAULT_OVERSAMPLE = 8
+MOST_OVERSAMPLE = 2**14
+PEAK_OVER_LAMBDA = 20
+
+
+def encode(
+    x: ArrayLike,
+    *,
+    sampler: Choice = defaults.DEFAULT_SAMPLER,
+    rate: float = 1.0,
+    lam: float | None = None,
+    bits: int | None = None,
+    oversample: int | None = None,
+    bandwidth: float | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    **options: Any,
+) -> Capture:
+    """Pass a signal through a simulated converter.
+
+    Args:
+        x: The signal, of shape (samples,) or (samples, channels).
+        sampler: The converter.
+        rate: The samples per second of `x`.
+        lam: The fold threshold λ; by default a twentieth of the peak, or 1 for silence.
+        bits: Bits spent per sample; by default the sampler's own.
+        oversample: Treat `x` as an ordinary recording and interpolate it by this factor
+            (default 8). `decode` returns to the rate and length of `x`.
+        bandwidth: Treat `x` as already oversampled, with this highest frequency in Hz.
+        seed: Seeds the thresholds.
+        jobs: How many cores to use; by default all. The result does not depend on it.
+        **options: The sampler's other options, such as ``thresholds="gaussian"``.
+
+    Raises:
+        UnoError: For bad input.
+    """
+    sampling = encoding(
+        checks.channels("the signal", x),
+        sampler,
+        {"lam": lam, "bits": bits, **options},
+        rate=rate,
+        oversample=oversample,
+        bandwidth=bandwidth,
+        seed=seed,
+    )
+    return sampling.run(Store(), Threads(job_count(jobs)))
+
+
+def encoding(
+    source: Rows,
+    sampler: Choice,
+    options: Mapping[str, Any],
+    *,
+    rate: float,
+    oversample: int | None,
+    bandwidth: float | None,
+    seed: int,
+) -> Sampling:
+    if oversample is not None and bandwidth is not None:
+        raise UnoError(
+            "give oversample for an ordinary recording, or bandwidth for one that is "
+            "already oversampled, but not both"
+        )
+    converter, lam = defaults.choose_sampler(sampler, options)
+    if lam is None and "folded" in converter.traits.gives:
+        lam = peak_of(source) / PEAK_OVER_LAMBDA or 1.0
+    context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, seed=seed)
+    factor = 1
+    if bandwidth is None:
+        asked = DEFAULT_OVERSAMPLE if oversample is None else oversample
+        factor = checks.whole("oversample", asked, 1, MOST_OVERSAMPLE)
+        band = band_after(factor, context.rate)
+        context = replace(context, rate=context.rate * factor, bandwidth=band)
+    return Sampling(Analogue(source, factor), converter, context)

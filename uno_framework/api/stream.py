@@ -1,0 +1,159 @@
+"""`uno.Stream`: recover a signal while it arrives."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uno_framework.api import survey
+from uno_framework.converters.capture import BENCH, Capture, block_of
+from uno_framework.converters.context import checked_context
+from uno_framework.core.contracts import check_chain
+from uno_framework.core.engine.job import Job
+from uno_framework.core.engine.pipeline import Stretch
+from uno_framework.core.engine.sources import RangeWatch, folded_stretch
+from uno_framework.core.spans import Span
+from uno_framework.core.types import Result
+from uno_framework.errors import UnoError
+from uno_framework.numerics import checks
+from uno_framework.numerics.arrays import Floats
+from uno_framework.stages import defaults
+from uno_framework.stages.resolve import Choice
+
+
+class Stream:
+    """An iterator that takes blocks as they arrive and yields a `Result` for each `block` samples.
+
+    Each result's findings count from its own first sample. The lost multiple of 2λ is settled by
+    the first result alone.
+
+    Args:
+        blocks: Arrays of any lengths: folded samples, or with `thresholds`, comparator bits.
+        lam: The fold threshold λ.
+        rate: Samples per second.
+        bandwidth: The signal's highest frequency, in Hz.
+        noise: The standard deviation of the noise on folded samples; by default it is
+            estimated for each result.
+        thresholds: A column per comparator, and rows that repeat.
+        block: The samples in each result but the last.
+        solver: As for `decode`; only for bits.
+        unfolder: As for `decode` or `unfold`.
+        refiner: As for `decode` or `unfold`.
+        first: As for `decode`.
+        centre: As for `unfold`; only for folded samples.
+
+    Attributes:
+        latency: Each sample is yielded before more than this many later ones have been taken,
+            beyond the rest of the array that holds the last of them.
+    """
+
+    def __init__(
+        self,
+        blocks: Iterable[ArrayLike],
+        *,
+        lam: float,
+        rate: float = 1.0,
+        bandwidth: float,
+        noise: float | None = None,
+        thresholds: ArrayLike | None = None,
+        block: int = 4096,
+        solver: Choice | None = None,
+        unfolder: Choice | None = None,
+        refiner: Choice | None = None,
+        first: float | None = None,
+        centre: float | None = None,
+    ) -> None:
+        lam, bandwidth = checks.positive("lambda", lam), checks.positive("bandwidth", bandwidth)
+        self._context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
+        self._first = checks.first_sample(first, lam)
+        self._centre = None if centre is None else checks.finite("centre", centre)
+        self._watch, self._thresholds = RangeWatch(self._context, self._centre), None
+        size = checks.whole("block", block, 1, 2**24)
+        if thresholds is not None:
+            if centre is not None:
+                raise UnoError("thresholds are centred on zero; leave out centre")
+            self._thresholds = np.atleast_2d(checks.real_array("thresholds", thresholds))
+            self._capture(np.ones(self._thresholds.shape), 0)  # refuses bad ones at once
+            self._pipeline = defaults.choose_decoder(BENCH, solver, unfolder, refiner)
+        elif solver is not None:
+            raise UnoError("a solver is for bits; give their thresholds too")
+        else:
+            self._pipeline = defaults.choose_unfolding(unfolder, refiner)
+        gives = {"folded"} if thresholds is None else BENCH.gives
+        check_chain(gives, self._context, self._pipeline.stages)
+        overlap = self._pipeline.overlap(self._context)
+        self.latency: int = size + overlap
+        self._results = self._recovered(_windows(blocks, size, overlap))
+
+    def __iter__(self) -> "Stream":
+        return self
+
+    def __next__(self) -> Result:
+        return next(self._results)
+
+    def _recovered(self, windows: Iterator[tuple[Floats, Span]]) -> Iterator[Result]:
+        if (opening := next(windows, None)) is None:
+            return
+        rows, centre, has_bits = opening[0], self._centre, self._thresholds is not None
+        if centre is None and not has_bits:
+            centre = survey.centre_of(survey.busiest_stretch(rows))
+        yield from Job(
+            context=self._context,
+            pipeline=self._pipeline,
+            stretches=(self._stretch(*window) for window in chain([opening], windows)),
+            shape=(sys.maxsize, 1 if has_bits else rows.shape[1]),
+            first=self._first,
+            centre=centre,
+        ).results()
+
+    def _stretch(self, rows: Floats, span: Span) -> Stretch:
+        if self._thresholds is None:
+            surveyor = defaults.surveyor(self._pipeline.unfolder)
+            context = survey.surveyed(survey.busiest_stretch(rows), self._context, surveyor)
+            return folded_stretch(rows, span, context, self._watch)
+        capture = self._capture(rows, span.start)
+        return Stretch(
+            span, [replace(block_of(capture, 0, 0, len(rows)), findings=capture.findings)]
+        )
+
+    def _capture(self, bits: Floats, start: int) -> Capture:
+        assert self._thresholds is not None and self._context.lam and self._context.bandwidth
+        rows = np.arange(start, start + min(len(bits), len(self._thresholds)))
+        return Capture.from_bits(
+            bits,
+            self._thresholds[rows % len(self._thresholds)],
+            lam=self._context.lam,
+            rate=self._context.rate,
+            bandwidth=self._context.bandwidth,
+        )
+
+
+def _windows(blocks: Iterable[ArrayLike], size: int, overlap: int) -> Iterator[tuple[Floats, Span]]:
+    held: list[Floats] = []
+    start = done = arrived = 0
+
+    def window(keep_to: int) -> tuple[Floats, Span]:
+        nonlocal start, done
+        rows = held[0] if len(held) == 1 else np.concatenate(held)
+        span = Span(start, done, keep_to, min(keep_to + overlap, arrived))
+        start, done = max(keep_to - overlap, 0), keep_to
+        held[:] = [rows[start - span.start :]]
+        return rows[: span.stop - span.start], span
+
+    for number, block in enumerate(blocks):
+        if np.size(block) == 0:
+            continue
+        # A copy, since a driver may reuse its buffer.
+        rows = checks.real_array(f"block {number}", block).copy()
+        rows = rows.reshape(len(np.atleast_1d(rows)), -1)
+        if held and rows.shape[1] != held[0].shape[1]:
+            raise UnoError(f"block {number} has {rows.shape[1]} columns, unlike those before it")
+        held.append(rows)
+        arrived += len(rows)
+        while arrived >= done + size + overlap:
+            yield window(done + size)
+    while done < arrived:
+        yield window(min(done + size, arrived))

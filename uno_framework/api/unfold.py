@@ -1,0 +1,97 @@
+"""`uno.unfold`"""
+
+from numpy.typing import ArrayLike
+
+from uno_framework.api import survey
+from uno_framework.converters.context import checked_context
+from uno_framework.core.contracts import check_chain
+from uno_framework.core.engine.job import Job
+from uno_framework.core.engine.sources import Cut, RangeWatch, folded_stretch
+from uno_framework.core.spans import spans
+from uno_framework.core.types import Finding, Result
+from uno_framework.numerics import checks
+from uno_framework.numerics.rows import Rows
+from uno_framework.numerics.threads import Threads, job_count
+from uno_framework.stages import defaults
+from uno_framework.stages.resolve import Choice
+
+
+def unfold(
+    y: ArrayLike,
+    *,
+    lam: float | None = None,
+    centre: float | None = None,
+    rate: float = 1.0,
+    bandwidth: float | None = None,
+    noise: float | None = None,
+    unfolder: Choice | None = None,
+    refiner: Choice | None = None,
+    first: float | None = None,
+    jobs: int | None = None,
+) -> Result:
+    """Add the folds back to multi-bit modulo samples. Check the result's `reliable`.
+
+    Whichever of `lam`, `centre`, `bandwidth` and `noise` is left out is estimated, and the
+    result holds the values that were used.
+
+    Args:
+        y: Folded samples, of shape (samples,) or (samples, channels).
+        lam: The fold threshold λ.
+        centre: The middle of the folded range. It is not subtracted.
+        rate: Samples per second.
+        bandwidth: The signal's highest frequency, in Hz.
+        noise: The standard deviation of the noise on `y`.
+        unfolder: By default ``"beam"``.
+        refiner: By default ``"none"``, so nothing is smoothed.
+        first: As for `decode`.
+        jobs: As for `encode`.
+
+    Raises:
+        UnoError: For bad input.
+    """
+    job = unfolding(
+        checks.channels("the signal", y),
+        lam=lam,
+        centre=centre,
+        rate=rate,
+        bandwidth=bandwidth,
+        noise=noise,
+        unfolder=unfolder,
+        refiner=refiner,
+        first=first,
+    )
+    return job.result(Threads(job_count(jobs)))
+
+
+def unfolding(
+    y: Rows,
+    *,
+    lam: float | None,
+    centre: float | None,
+    rate: float,
+    bandwidth: float | None,
+    noise: float | None,
+    unfolder: Choice | None,
+    refiner: Choice | None,
+    first: float | None,
+) -> Job:
+    given = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
+    centre = None if centre is None else checks.finite("centre", centre)
+    pipeline, excerpt = defaults.choose_unfolding(unfolder, refiner), survey.busiest_stretch(y)
+    context = survey.surveyed(excerpt, given, defaults.surveyor(pipeline.unfolder))
+    check_chain({"folded"}, context, pipeline.stages)
+    watch, known = RangeWatch(context, centre), []
+    if lam is None and not survey.has_folds(excerpt):
+        known.append(Finding(reason=survey.NEVER_FOLDS, start=0, stop=len(y), unreliable=False))
+    return Job(
+        context=context,
+        pipeline=pipeline,
+        stretches=Cut(
+            spans(len(y), pipeline.overlap(context)),
+            lambda span: folded_stretch(y[span.start : span.stop], span, context, watch),
+        ),
+        shape=(len(y), y.shape[1]),
+        first=checks.first_sample(first, context.lam),
+        centre=survey.centre_of(excerpt) if centre is None else centre,
+        known=known,
+    )

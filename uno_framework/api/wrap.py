@@ -1,0 +1,115 @@
+"""`uno.wrap`: captures from the one-bit streams of real converters."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uno_framework.converters.capture import Capture, Origin, checked_bits
+from uno_framework.converters.context import checked_context
+from uno_framework.converters.sampling import check_alike, checked_block
+from uno_framework.core.findings import merged
+from uno_framework.core.types import Block
+from uno_framework.errors import UnoError
+from uno_framework.numerics import checks
+from uno_framework.stages import defaults
+from uno_framework.stages.resolve import Choice, split
+
+MOST_CHANNELS = 64
+_SAME_RATE = 1e-6  # so that a rate copied from a message is taken
+
+
+def wrap(
+    bits: ArrayLike,
+    *,
+    sampler: Choice,
+    rate: float,
+    bandwidth: float,
+    lam: float | None = None,
+    output_rate: float | None = None,
+    **options: Any,
+) -> Capture:
+    """Make a capture of a real converter's one-bit stream, such as a PDM microphone's.
+
+    Sample k of the decoded signal falls at the time of bit k · rate / output_rate.
+
+    Args:
+        bits: 1 and 0, or 1 and −1, of shape (bits,) or (bits, channels).
+        sampler: The kind of converter, such as ``"sigma-delta"``. It must have a `wrap` method.
+        rate: Bits per second in each channel.
+        bandwidth: The highest frequency to keep, in Hz.
+        lam: The fold threshold, if the converter folds.
+        output_rate: The rate that `decode` returns: `rate` over a whole number, and at least
+            twice the bandwidth. By default the lowest such rate.
+        **options: The sampler's other options, such as ``order=1``.
+
+    Raises:
+        UnoError: For bad input.
+    """
+    converter, lam = defaults.choose_sampler(sampler, {"lam": lam, **options})
+    method = converter.traits.wrap
+    if method is None:
+        raise UnoError(
+            f"{converter} takes no one-bit stream; name a sampler that does, or give the "
+            "thresholds if these are the bits of comparators"
+        )
+    if "bits" in split(sampler)[1]:
+        raise UnoError("a stream has no bits per sample to set; give its output rate instead")
+    if lam is None and "folded" in converter.traits.gives:
+        raise UnoError(f"{converter} folds, and its bits do not show at what level; give lambda")
+    bandwidth = checks.positive("bandwidth", bandwidth)
+    context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam)
+    table = checked_bits(bits)
+    if table.shape[1] > min(len(table), MOST_CHANNELS):
+        raise UnoError(
+            f"bits has shape {table.shape}; give a row per bit and a column per channel, "
+            f"with at most {MOST_CHANNELS} channels"
+        )
+    step = _decimation(context.rate, bandwidth, output_rate)
+    if len(table) < step:
+        raise UnoError(
+            f"there are {len(table):,} bits, and one output sample takes {step:,}; "
+            "check the rate and the bandwidth"
+        )
+    blocks: list[Block] = []
+    for channel, stream in enumerate(table.T):
+        here = replace(context, channel=channel)
+        block = method(np.array(stream), here)
+        if not isinstance(block, Block):
+            raise UnoError(f"{converter} returned {type(block).__name__}; wrap must return a Block")
+        checked_block(converter, (block, None), here, len(table))
+        check_alike(converter, block, blocks[0] if blocks else block)
+        blocks.append(block)
+    first = blocks[0]
+    return Capture(
+        _origin=Origin.of(converter),
+        _context=context,
+        _settings=json.loads(json.dumps(dict(first.settings))),
+        _arrays={name: np.stack([b.arrays[name] for b in blocks], 1) for name in first.arrays},
+        _constants={
+            name: np.stack([b.constants[name] for b in blocks]) for name in first.constants
+        },
+        _source_samples=-(-len(table) // step),
+        _oversample=step,
+        _findings=merged(replace(f, channel=c) for c, b in enumerate(blocks) for f in b.findings),
+    )
+
+
+def _decimation(rate: float, bandwidth: float, output_rate: float | None) -> int:
+    """Bits per output sample."""
+    most = math.floor(rate / (2 * bandwidth) * (1 + 1e-12))
+    if output_rate is None:
+        return most
+    exact = rate / checks.positive("the output rate", output_rate)
+    if 1 <= round(exact) <= most and math.isclose(exact, round(exact), rel_tol=_SAME_RATE):
+        return round(exact)
+    steps = {min(max(step, 1), most) for step in (math.floor(exact), math.ceil(exact))}
+    nearest = " or ".join(f"{rate / step:.10g}" for step in sorted(steps, reverse=True))
+    if output_rate < 2 * bandwidth:
+        fault = f"is under twice the bandwidth of {bandwidth:g} Hz; lower the bandwidth, or use"
+    else:
+        fault = f"does not go a whole number of times into {rate:.10g} Hz; use"
+    raise UnoError(f"the output rate {output_rate:.10g} Hz {fault} {nearest}")

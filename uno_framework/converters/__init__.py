@@ -1,0 +1,1 @@
+"""What converters store, and how a sampler is run to simulate one."""

@@ -1,0 +1,227 @@
+"""What a converter stored: bits and settings, and nothing else about the signal.
+
+Only this module and the capture file read a capture's private fields.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uno_framework.converters.comparators import MAX_COMPARATORS, STORED
+from uno_framework.converters.context import checked_context
+from uno_framework.core.contracts import Named
+from uno_framework.core.types import Block, Context, Finding
+from uno_framework.errors import UnoError
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.checks import non_negative, positive, real_array, whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """The sampler that made a capture.
+
+    Attributes:
+        distribution: The package that provides it; ``None`` for an unregistered object.
+        gives: What its blocks offer to the later stages.
+        stages: The stage names that it suggested, by kind.
+    """
+
+    name: str
+    distribution: str | None
+    gives: frozenset[str]
+    stages: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, sampler: Named[Any]) -> "Origin":
+        name, package, traits = sampler.name, sampler.distribution, sampler.traits
+        return cls(name=name, distribution=package, gives=traits.gives, stages=traits.stages)
+
+
+# Real comparators behind a modulo ADC are the paper's converter, and are decoded as it is.
+BENCH = Origin(name="uno", distribution="uno-framework", gives=frozenset({"comparators", "folded"}))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Capture:
+    """The output of a sampler. Make one with `encode`, `load`, `wrap` or `Capture.from_bits`.
+
+    The public attributes are `sampler`, `samples`, `channels`, `rate`, `bandwidth`, `lam`
+    and `findings`.
+    """
+
+    _origin: Origin
+    _context: Context
+    _settings: Mapping[str, Any]
+    _arrays: Mapping[str, NDArray[Any]]  # samples × channels × …
+    _constants: Mapping[str, NDArray[Any]]  # channels × …
+    _source_samples: int
+    _oversample: int = 1
+    _findings: tuple[Finding, ...] = ()
+
+    @property
+    def sampler(self) -> str:
+        """The sampler's name."""
+        return self._origin.name
+
+    @property
+    def samples(self) -> int:
+        """How many samples of each channel the converter took."""
+        return int(next(iter(self._arrays.values())).shape[0])
+
+    @property
+    def channels(self) -> int:
+        """How many real channels it took."""
+        return int(next(iter(self._arrays.values())).shape[1])
+
+    @property
+    def rate(self) -> float:
+        """The converter's samples per second."""
+        return self._context.rate
+
+    @property
+    def bandwidth(self) -> float | None:
+        """The highest frequency that the converter saw, in Hz."""
+        return self._context.bandwidth
+
+    @property
+    def lam(self) -> float | None:
+        """The fold threshold; ``None`` if the sampler does not fold."""
+        return self._context.lam
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What the converter reported, such as overload, by its own sample count."""
+        return self._findings
+
+    def __repr__(self) -> str:
+        return (
+            f"Capture(sampler={self.sampler!r}, samples={self.samples}, channels={self.channels}, "
+            f"rate={self.rate!r}, bandwidth={self.bandwidth!r}, lam={self.lam!r})"
+        )
+
+    def _block(self, channel: int, start: int, stop: int) -> Block:
+        return Block(
+            context=replace(self._context, channel=channel, start=start),
+            settings=self._settings,
+            arrays={name: np.array(a[start:stop, channel]) for name, a in self._arrays.items()},
+            constants={name: np.array(a[channel]) for name, a in self._constants.items()},
+        )
+
+    @classmethod
+    def from_bits(
+        cls,
+        bits: ArrayLike,
+        thresholds: ArrayLike,
+        *,
+        lam: float,
+        rate: float = 1.0,
+        bandwidth: float,
+        comparator_noise: float | None = None,
+    ) -> "Capture":
+        """Wrap the output of real comparators behind a modulo ADC.
+
+        Args:
+            bits: A row per sample and a column per comparator: 1 where the folded sample
+                was at or above the threshold, else 0 or −1. One dimension is one comparator.
+            thresholds: The same columns, and as many rows or fewer, which then repeat.
+            lam: The fold threshold.
+            rate: Samples per second.
+            bandwidth: The signal's highest frequency, in Hz.
+            comparator_noise: The standard deviation of each comparator's own noise, in the
+                units of `lam`. If it is left out, a solver that needs it estimates it.
+        """
+        context = checked_context(
+            rate=rate, bandwidth=positive("bandwidth", bandwidth), lam=positive("lambda", lam)
+        )
+        ones = checked_bits(bits)
+        samples, count = ones.shape
+        whole("the number of comparators", count, 1, MAX_COMPARATORS)
+        table = real_array("thresholds", thresholds).copy()
+        if table.ndim < 2:
+            table = table.reshape((-1, 1) if count == 1 else (1, -1))
+        if table.shape[1:] != (count,) or len(table) > samples:
+            raise UnoError(
+                f"thresholds has shape {table.shape} and bits {ones.shape}; "
+                "give the same columns, and as many rows or fewer"
+            )
+        settings = {"bits": count, "thresholds": STORED, "span": context.lam}
+        if comparator_noise is not None:
+            settings["comparator_noise"] = non_negative("comparator noise", comparator_noise)
+        arrays: dict[str, NDArray[Any]] = {"bits": np.packbits(ones, axis=1)[:, None]}
+        if len(table) == samples:
+            arrays["thresholds"] = table[:, None]
+        return cls(
+            _origin=BENCH,
+            _context=context,
+            _settings=settings,
+            _arrays=arrays,
+            _constants={} if len(table) == samples else {"thresholds": table[None]},
+            _source_samples=samples,
+            _findings=_bench_faults(ones, table, float(lam)),
+        )
+
+
+def origin_of(capture: Capture) -> Origin:
+    return capture._origin
+
+
+def context_of(capture: Capture) -> Context:
+    return capture._context
+
+
+def settings_of(capture: Capture) -> Mapping[str, Any]:
+    return capture._settings
+
+
+def source_of(capture: Capture) -> tuple[int, int]:
+    """How many samples `decode` returns, and how many of the converter's go to each."""
+    return capture._source_samples, capture._oversample
+
+
+def bits_per_sample(capture: Capture) -> int:
+    return sum(8 * a[0, 0].nbytes for a in capture._arrays.values() if a.dtype.kind != "f")
+
+
+def block_of(capture: Capture, channel: int, start: int, stop: int) -> Block:
+    return capture._block(channel, start, stop)
+
+
+def with_findings(capture: Capture, more: Iterable[Finding]) -> Capture:
+    return replace(capture, _findings=(*capture.findings, *more))
+
+
+def _bench_faults(ones: NDArray[np.bool_], thresholds: Floats, lam: float) -> tuple[Finding, ...]:
+    reach = f"the thresholds run from {thresholds.min():g} to {thresholds.max():g}"
+    if np.mean(np.abs(thresholds) <= lam) < 0.25:
+        raise UnoError(
+            f"{reach}, mostly outside ±{lam:g}; give them in the units of lambda, centred on zero"
+        )
+    if np.ptp(thresholds) < lam / 4:
+        reason = f"{reach}, too little of ±{lam:g} to follow the signal"
+    elif ones.all() or not ones.any():
+        reason = "no comparator ever changes"
+    else:
+        return ()
+    return (Finding(reason=reason, start=0, stop=len(ones), kind="bits"),)
+
+
+def checked_bits(bits: ArrayLike) -> NDArray[np.bool_]:
+    """A table of 1 and 0, or 1 and −1, as booleans in two dimensions."""
+    is_compact = isinstance(bits, np.ndarray) and bits.dtype.kind in "biu" and bits.size > 0
+    table = np.asarray(bits) if is_compact else real_array("bits", bits)
+    if table.ndim not in (1, 2):
+        raise UnoError(f"bits has shape {table.shape}; give samples × comparators")
+    table = table.reshape(len(table), -1)
+    if table.dtype == np.bool_:
+        return np.asarray(table)
+    ones, zeros, minus = table == 1, table == 0, table == -1
+    if not (ones | zeros | minus).all():
+        row, column = np.argwhere(~(ones | zeros | minus))[0]
+        raise UnoError(
+            f"bits has {table[row, column]:g} in row {row}, column {column}; "
+            "use 1 and 0, or 1 and -1"
+        )
+    return np.asarray(ones)

@@ -1,0 +1,86 @@
+"""The bits of a bank of comparators, and the thresholds behind them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uno_framework.core.types import Block, Context
+from uno_framework.errors import UnoError
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.checks import positive, whole
+from uno_framework.numerics.levels import Words
+from uno_framework.numerics.thresholds import LAWS, Law, sample_keys
+
+MAX_COMPARATORS = 2**16
+STORED = "stored"
+
+
+class Comparators:
+    """A view of a block whose sampler gives ``"comparators"``.
+
+    Attributes:
+        count: Comparators per sample, the paper's m.
+        span: The compared values lie in [−span, span].
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.count = whole("bits", block.settings.get("bits"), 1, MAX_COMPARATORS)
+        self.span = positive("the thresholds' span", block.settings.get("span"))
+        self._block = block
+        self._law = Law(str(block.settings.get("thresholds")), self.count, self.span)
+        self._packed = block.arrays.get("bits", np.empty(0, np.uint8))
+        self._stored = block.arrays.get("thresholds", block.constants.get("thresholds"))
+        if self._packed.dtype != np.uint8 or self._packed.shape[1:] != ((self.count + 7) // 8,):
+            raise UnoError(f"the array 'bits' does not hold {self.count} packed bits a sample")
+        if self._law.name not in (*LAWS, STORED):
+            raise UnoError(f"unknown threshold law {self._law.name!r}; upgrade uno-framework")
+        if self._law.name == STORED and (
+            self._stored is None or self._stored.shape[1:] != (self.count,)
+        ):
+            raise UnoError(f"the array 'thresholds' does not have {self.count} columns")
+
+    @staticmethod
+    def measure(x: Floats, context: Context, *, count: int, law: str, span: float) -> Block:
+        """Compare each sample with `count` thresholds that follow from the context's seed.
+
+        `law` is ``"uniform"`` or ``"stratified"`` on [−span, span], or ``"gaussian"`` with
+        a standard deviation of span/3.
+        """
+        if law not in LAWS:
+            raise UnoError(f"unknown threshold law {law!r}; choose from {', '.join(LAWS)}")
+        rule = Law(law, whole("bits", count, 1, MAX_COMPARATORS), positive("span", span))
+        return Block(
+            context=context,
+            settings={"bits": rule.count, "thresholds": law, "span": rule.span},
+            arrays={"bits": rule.compare(x, _keys(context, len(x)))},
+        )
+
+    def bits(self) -> NDArray[np.bool_]:
+        """Samples × comparators: true where the sample was at or above the threshold."""
+        return np.unpackbits(self._packed, axis=1, count=self.count).view(np.bool_)
+
+    def thresholds(self) -> Floats:
+        """Samples × comparators."""
+        context, samples = self._block.context, len(self._packed)
+        if self._stored is None:
+            return self._law.thresholds(_keys(context, samples))
+        if "thresholds" in self._block.arrays:
+            return np.asarray(self._stored, dtype=np.float64)
+        rows = np.arange(context.start, context.start + samples) % len(self._stored)
+        return np.asarray(self._stored[rows], dtype=np.float64)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Lower and upper bounds within ±span. They cross where bits contradict each other."""
+        from uno_framework.numerics.comparator_kernels import stored_extremes
+
+        context, packed = self._block.context, np.ascontiguousarray(self._packed)
+        if self._stored is None:
+            ends = self._law.bracket(packed, _keys(context, len(packed)))
+        else:
+            first_row = 0 if "thresholds" in self._block.arrays else int(context.start)
+            ends = stored_extremes(packed, np.ascontiguousarray(self._stored, float), first_row)
+        lower, upper = ends.clip(-self.span, self.span, out=ends)
+        return lower, upper
+
+
+def _keys(context: Context, samples: int) -> Words:
+    return sample_keys(context.seed, context.channel, context.start, samples)

@@ -1,0 +1,115 @@
+"""One span of a record through the stages: solve, unfold, refine.
+
+With randomized Kaczmarz, higher differences and no refinement, this is the paper's Algorithm 2.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from uno_framework.core.contracts import Named, checked_estimate, checked_outcome
+from uno_framework.core.engine.audit import audit_folds
+from uno_framework.core.findings import findings_where
+from uno_framework.core.interfaces import Refiner, Solver, Unfolder
+from uno_framework.core.spans import Span, overlap_for
+from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.threads import Threads
+
+LEAST_OVERSAMPLING = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The engine's unit of work: one span of every channel, as bits or as folded samples."""
+
+    span: Span
+    channels: Sequence[Block | Estimate]
+
+
+@dataclass(frozen=True, eq=False)
+class Recovered:
+    """One channel of a stretch at each point of its way."""
+
+    folded: Floats
+    unfolded: Floats
+    refined: Floats
+    findings: tuple[Finding, ...]
+    variance: float | None
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Samples that need no solving have no solver."""
+
+    solver: Named[Solver] | None
+    unfolder: Named[Unfolder]
+    refiner: Named[Refiner]
+
+    @property
+    def stages(self) -> list[Named[Any]]:
+        return [stage for stage in (self.solver, self.unfolder, self.refiner) if stage]
+
+    def overlap(self, context: Context) -> int:
+        return overlap_for(max(stage.traits.overlap for stage in self.stages), context)
+
+    def run(self, stretch: Stretch, threads: Threads) -> list[Recovered]:
+        return threads.map(self._recover, stretch.channels)
+
+    def _recover(self, given: Block | Estimate) -> Recovered:
+        estimate = self._solve(given) if isinstance(given, Block) else given
+        unfolded = self._unfold(estimate) if estimate.folded else estimate
+        refined = self._refine(unfolded)
+        variance = estimate.variance if refined.variance is None else refined.variance
+        return Recovered(
+            estimate.values,
+            unfolded.values,
+            refined.values,
+            (*unfolded.findings, *refined.findings),
+            None if variance is None else float(np.mean(variance)),
+        )
+
+    def _solve(self, block: Block) -> Estimate:
+        assert self.solver is not None
+        estimate = checked_estimate(self.solver, self.solver.stage.solve(block), len(block))
+        return replace(estimate, findings=(*block.findings, *estimate.findings))
+
+    def _unfold(self, estimate: Estimate) -> Estimate:
+        folding, length = estimate.context.folding, len(estimate.values)
+        assert folding is not None
+        counts = checked_outcome(self.unfolder, self.unfolder.stage.unfold(estimate), length)
+        if counts.repairs is not None:
+            # A mended sample is known only roughly, so it must not bind a refiner.
+            estimate = _moved(estimate, counts.repairs, slack=np.abs(counts.repairs) / 2)
+        unfolded = _moved(estimate, folding.jump * (counts.values - counts.values[0]))
+        findings = (*estimate.findings, *counts.findings, *self._doubts(unfolded, folding.lam))
+        return replace(unfolded, folded=False, findings=findings)
+
+    def _doubts(self, unfolded: Estimate, lam: float) -> tuple[Finding, ...]:
+        x, context, doubts = unfolded.values, unfolded.context, tuple[Finding, ...]()
+        if self.unfolder.traits.passes_through:
+            wraps = np.abs(np.diff(x, prepend=x[0])) > lam
+            doubts = findings_where(wraps, "the signal was left folded", gap=len(x))
+        elif "verdict" not in self.unfolder.traits.gives:
+            doubts = audit_folds(x / lam, context.spectrum)
+        if (context.oversampling or np.inf) < LEAST_OVERSAMPLING:
+            reason = "the signal is hardly oversampled, so nothing can vouch for the folds"
+            doubts += (Finding(reason=reason, start=0, stop=len(x)),)
+        return doubts
+
+    def _refine(self, unfolded: Estimate) -> Outcome:
+        returned = self.refiner.stage.refine(unfolded)
+        return checked_outcome(self.refiner, returned, len(unfolded.values))
+
+
+def _moved(estimate: Estimate, shift: Floats, slack: Floats | None = None) -> Estimate:
+    lower, upper, variance = estimate.lower, estimate.upper, estimate.variance
+    if lower is not None and upper is not None:
+        lower, upper = lower + shift, upper + shift
+        lower, upper = (lower, upper) if slack is None else (lower - slack, upper + slack)
+    if variance is not None and slack is not None:
+        variance = variance + slack**2 / 3
+    values = estimate.values + shift
+    return replace(estimate, values=values, lower=lower, upper=upper, variance=variance)

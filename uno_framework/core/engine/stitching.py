@@ -1,0 +1,52 @@
+"""Join recovered spans, carrying the fold count from each into the next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uno_framework.core.engine.pipeline import Recovered
+from uno_framework.core.findings import placed
+from uno_framework.core.models.folding import Folding
+from uno_framework.core.spans import Span
+from uno_framework.core.types import Finding
+from uno_framework.numerics.arrays import Floats
+
+DISPUTED = "two blocks disagree on the folds"
+
+
+class Stitcher:
+    """Takes one span after another, and keeps every `step`-th sample."""
+
+    def __init__(self, folding: Folding | None, step: int) -> None:
+        self._folding, self._step = folding, step
+        self._previous: tuple[Span, Sequence[Recovered], Floats] | None = None
+
+    def join(
+        self, span: Span, channels: Sequence[Recovered]
+    ) -> tuple[Floats, Floats, list[Finding]]:
+        """The kept samples, recovered and folded, and their findings by the converter's count."""
+        offsets, findings = self._carried(span, channels)
+        self._previous = span, channels, offsets
+        findings += [f for c, each in enumerate(channels) for f in placed(each.findings, span, c)]
+        first = -(-span.keep_from // self._step) * self._step
+        kept = slice(first - span.start, span.kept.stop, self._step)
+        samples = np.column_stack([each.refined[kept] for each in channels])
+        samples += offsets
+        return samples, np.column_stack([each.folded[kept] for each in channels]), findings
+
+    def _carried(self, span: Span, channels: Sequence[Recovered]) -> tuple[Floats, list[Finding]]:
+        if self._previous is None or self._folding is None:
+            return np.zeros(len(channels)), []
+        (before, earlier, offsets), seam = self._previous, span.keep_from
+        # Near its own ends a span is least sure, so only the overlap's middle half votes.
+        start, stop = seam - (seam - span.start) // 2, seam + max((before.stop - seam) // 2, 1)
+        shared = np.arange(start, stop)
+        gaps = [
+            old.unfolded[shared - before.start] - new.unfolded[shared - span.start]
+            for old, new in zip(earlier, channels, strict=True)
+        ]
+        votes = np.sort(self._folding.nearest(gaps), axis=1)
+        return self._folding.nearest(offsets + votes[:, len(shared) // 2]), [
+            Finding(reason=DISPUTED, start=start, stop=stop, channel=int(channel))
+            for channel in np.flatnonzero(votes[:, 0] != votes[:, -1])
+        ]

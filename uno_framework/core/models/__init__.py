@@ -1,0 +1,1 @@
+"""What is known of the converter and of the signal, each stated once."""

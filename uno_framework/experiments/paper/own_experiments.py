@@ -1,0 +1,139 @@
+"""Our own experiments, which run only when named. What they say is computed from the results."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from uno_framework.experiments.report import maps
+from uno_framework.experiments.report.formatting import Grid, describe, shown
+from uno_framework.experiments.report.page import FIGURES, Picture, Section, picture
+from uno_framework.experiments.run.tables import Scored
+from uno_framework.storage.atomic import replacing
+from uno_framework.storage.figures import save_figure
+
+OURS = "beam"  # the system of presets/limits.toml that the others are held against
+CREST = 3.0  # band noise's peak over its RMS
+SIGNIFICANCE = 0.05
+MOST_FAILURES = 0.1
+
+
+def noise_limit(oversampling: float, peak: float) -> float:
+    """The σ/λ at which the best predictor's error has the entropy of a uniform value on ±λ.
+
+    By Kolmogorov's formula, that error's variance is the geometric mean of the spectrum.
+    """
+    from scipy.optimize import brentq
+
+    density = oversampling * (peak / CREST) ** 2
+
+    def excess(log_variance: float) -> float:
+        gain = math.log1p(density / math.exp(log_variance)) / oversampling
+        return log_variance + gain - math.log(4 / (2 * math.pi * math.e))
+
+    return math.exp(brentq(excess, -600, 0) / 2)
+
+
+def rival_leads(scored: Sequence[Scored]) -> list[str]:
+    """Where another system succeeds clearly more often than ours, by a sign test on the trials."""
+    from scipy.special import bdtr
+
+    ours = {describe("", each.case.labels): each for each in scored if each.case.system == OURS}
+    leads = []
+    for rival in scored:
+        own = ours[describe("", rival.case.labels)]
+        pairs = [
+            (a["failed"], b["failed"]) for a, b in zip(own.records, rival.records, strict=True)
+        ]
+        won, lost = pairs.count((True, False)), pairs.count((False, True))
+        if won > lost and bdtr(lost, won + lost, 0.5) < SIGNIFICANCE:
+            leads.append(
+                f"{describe(rival.case.system, rival.case.labels)}: {_successes(rival)} of "
+                f"{len(pairs)} trials succeed, against {_successes(own)} for {OURS}."
+            )
+    return leads
+
+
+def _successes(each: Scored) -> int:
+    return sum(not record["failed"] for record in each.records)
+
+
+def _rates(scored: Sequence[Scored]) -> list[float]:
+    return sorted({each.case.labels["oversampling"] for each in scored})
+
+
+def _edge(scored: Sequence[Scored], system: str, setting: str, *, rising: bool) -> list[str]:
+    """At each oversampling, how far `setting` can go before too many trials fail."""
+    cells = []
+    for rate in _rates(scored):
+        column = {
+            each.case.labels[setting]: each.summary["failure_rate"]
+            for each in scored
+            if (each.case.system, each.case.labels["oversampling"]) == (system, rate)
+        }
+        last = "none"
+        for value in sorted(column, reverse=not rising):
+            if column[value] > MOST_FAILURES:
+                break
+            last = shown(value)
+        cells.append(last)
+    return cells
+
+
+def _picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
+    embedded = picture(figure, folder, name, caption)
+    with replacing(folder / FIGURES / f"{name}.png") as scratch:
+        save_figure(figure, scratch)
+    return embedded
+
+
+def limits_section(scored: Sequence[Scored], folder: Path) -> Section:
+    peak, rates = scored[0].case.problem.settings()["amplitude"], _rates(scored)
+    systems, leads = dict.fromkeys(each.case.system for each in scored), rival_leads(scored)
+    rows = [[system, *_edge(scored, system, "noise", rising=True)] for system in systems]
+    rows.append(["calculated limit", *(f"{noise_limit(rate, peak):.2g}" for rate in rates)])
+    figure = maps.noise_map(scored, lambda rate: noise_limit(rate, peak))
+    verdict = "At these points a rival succeeds" if leads else "At no point does a rival succeed"
+    return Section(
+        "Where each unfolder succeeds",
+        [
+            f"Band noise of peak {peak:g}λ, with white noise added before a 16-bit modulo ADC; "
+            f"{len(scored[0].records)} trials at each point. Every unfolder sees the same samples, "
+            "and is told the bandwidth but not the noise.",
+            _picture(figure, folder, "limits", "Success over oversampling and noise."),
+            f"{verdict} clearly more often than {OURS}, by a one-sided sign test on the paired "
+            f"trials at the {SIGNIFICANCE:.0%} level.",
+            *([leads] if leads else []),
+            Grid(["most σ/λ for 90% success, by oversampling", *map(shown, rates)], rows),
+            "The limit is where the best predictor's error has as much entropy as a uniform value "
+            "on ±λ. It follows from Kolmogorov's formula for a flat band in white noise, with an "
+            f"RMS of 1/{CREST:g} of the peak.",
+            "Nothing is refined, and the error is taken against the clean signal. Above 0.35λ the "
+            "noise alone puts over 0.5% of the samples more than λ away, so a trial there can fail "
+            "without a slip.",
+        ],
+    )
+
+
+def bits_section(scored: Sequence[Scored], folder: Path) -> Section:
+    peak, system = scored[0].case.problem.settings()["amplitude"], scored[0].case.system
+    caption = "Success over oversampling and bits. Each cell has the NMSE, failed trials included."
+    return Section(
+        "Bits against oversampling",
+        [
+            f"Band noise of peak {peak:g}λ through UNO and its default stages, without noise; "
+            f"{len(scored[0].records)} trials at each point.",
+            _picture(maps.bits_map(scored), folder, "bits", caption),
+            Grid(
+                ["fewest bits for 90% success, by oversampling", *map(shown, _rates(scored))],
+                [[system, *_edge(scored, system, "sampler.bits", rising=False)]],
+            ),
+        ],
+    )
+
+
+OWN_SECTIONS: dict[str, Callable[[Sequence[Scored], Path], Section]] = {
+    "limits": limits_section,
+    "bits": bits_section,
+}

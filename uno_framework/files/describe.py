@@ -1,0 +1,170 @@
+"""What we understand of a file, as plain facts."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uno_framework.core.traits import Traits
+from uno_framework.errors import UnoError
+from uno_framework.files.bits import read_bits
+from uno_framework.files.opening import opening
+from uno_framework.files.signals import read_signal
+from uno_framework.files.tables import read_array
+from uno_framework.stages.readers import serves, traits_for
+from uno_framework.stages.resolve import Choice, split
+from uno_framework.storage import capture_file, capture_header
+from uno_framework.storage.columns import NotASignal, SeveralChoices
+from uno_framework.storage.compressed import compression, format_suffix
+from uno_framework.storage.opening import named
+from uno_framework.storage.recording import Recording
+
+Facts = dict[str, Any]
+_MOST_LISTED = 64
+
+
+def describe_file(
+    path: Path, column: str | None = None, clock: str | None = None, reader: Choice | None = None
+) -> Facts:
+    """Return at least kind, format, compression, samples, rate, channels, names and notices."""
+    facts = _by_kind(path, column, clock, reader)
+    blank = dict.fromkeys(("kind", "format", "compression", "samples", "rate", "channels"))
+    known = {"compression": compression(path), "names": [], **facts}
+    return blank | known | {"notices": list(facts["notices"])}
+
+
+def _by_kind(path: Path, column: str | None, clock: str | None, reader: Choice | None) -> Facts:
+    is_capture = split(reader)[0] is None and format_suffix(path) in capture_file.SUFFIXES
+    traits = traits_for(path, reader) or Traits()
+    if traits.describe and clock is not None:
+        return describe_bits(path, column, clock, reader=reader)
+    if traits.describe and (facts := describe_changes(path, column, reader)):
+        return facts
+    if clock is not None:
+        raise UnoError(f"{path}: only a VCD or a logic analyser's CSV has a clock; drop --clock")
+    if is_capture or traits.purposes == {"picture"}:
+        if column is not None:
+            raise UnoError(f"{path}: a capture or a picture has no columns; drop --column")
+        return _capture(path) if is_capture else _matrix(path, None, reader) | {"kind": "picture"}
+    if not serves(traits, "signal"):
+        is_bits = serves(traits, "bits")
+        return (
+            describe_bits(path, column, reader=reader) if is_bits else _matrix(path, None, reader)
+        )
+    try:
+        return _signal(read_signal(path, column, reader=reader))
+    except NotASignal:
+        return _matrix(path, column if traits.has_variables else None, reader)
+    except SeveralChoices as several:
+        facts = _every_choice(path, several.choices, reader, not traits.has_variables)
+        return {**facts, "notices": [*facts["notices"], str(several)]}
+
+
+def describe_changes(path: Path, column: str | None, reader: Choice | None = None) -> Facts | None:
+    """The wires of a file that lists changes over time, and so has no samples of its own."""
+    with opening(path, "bits", reader, column=column) as opened, opened.blamed():
+        describe = opened.reader.traits.describe
+        if describe is None or (facts := describe(opened.file)) is None:
+            return None
+    notices = named(path, tuple(facts["notices"]))
+    return {"kind": "bits", **facts, "channels": len(facts["names"]), "notices": notices}
+
+
+def describe_bits(
+    path: Path,
+    column: str | None = None,
+    clock: str | None = None,
+    rate: float | None = None,
+    reader: Choice | None = None,
+) -> Facts:
+    bits = read_bits(path, column, clock, rate, reader)
+    return {
+        "kind": "bits",
+        "format": bits.format,
+        "samples": len(bits.table),
+        "rate": bits.rate,
+        "channels": len(bits.names),
+        "names": list(bits.names),
+        "notices": bits.notices,
+    }
+
+
+def _signal(recording: Recording) -> Facts:
+    table = recording.samples.reshape(len(recording.samples), -1)
+    return {
+        "kind": "signal",
+        "format": recording.format,
+        "samples": len(table),
+        "rate": recording.rate,
+        "channels": len(recording.names),
+        "names": list(recording.names),
+        "range": [float(table.min()), float(table.max())],
+        "values": [
+            {"name": name, "first": float(x[0]), "min": float(x.min()), "max": float(x.max())}
+            for name, x in zip(recording.names, table.T, strict=True)
+        ],
+        "notices": recording.notices,
+    }
+
+
+def _every_choice(path: Path, choices: list[str], reader: Choice | None, is_table: bool) -> Facts:
+    """Describe columns or arrays together if they make one signal, or else one by one."""
+    listed = choices[:_MOST_LISTED]
+    if listed != choices and is_table:
+        return _matrix(path, None, reader)
+    try:
+        if listed == choices:
+            return _signal(read_signal(path, ",".join(choices), reader=reader))
+    except UnoError:
+        if is_table:
+            raise
+    arrays, faults = [], []
+    for choice in listed:
+        try:
+            arrays.append({"name": choice, **_by_kind(path, choice, None, reader)})
+        except UnoError as fault:
+            faults.append(f"{path}: in {choice!r}, {str(fault).removeprefix(f'{path}: ')}")
+    if not arrays:
+        raise UnoError(faults[0])
+    notices = [notice for array in arrays for notice in array.pop("notices")] + faults
+    if listed != choices:
+        notices += named(path, (f"described the first {len(listed)} of {len(choices):,} arrays",))
+    return {
+        "kind": "arrays",
+        "format": next((a for a in arrays if a["kind"] == "signal"), arrays[0])["format"],
+        "names": choices,
+        "arrays": arrays,
+        "notices": list(dict.fromkeys(notices)),
+    }
+
+
+def _matrix(path: Path, variable: str | None, reader: Choice | None) -> Facts:
+    found = read_array(path, variable, reader)
+    matrix = found.samples.reshape(found.samples.shape[0], -1)
+    return {
+        "kind": "matrix",
+        "format": found.format,
+        "samples": int(matrix.shape[0]) * int(matrix.shape[1]),
+        "shape": [int(side) for side in matrix.shape],
+        "sparse": not isinstance(matrix, np.ndarray),
+        "range": [float(matrix.min()), float(matrix.max())],
+        "notices": found.notices,
+    }
+
+
+def _capture(path: Path) -> Facts:
+    if compression(path):
+        raise UnoError(f"{path}: a capture is read in place; decompress it first")
+    capture = capture_file.read_capture(path)
+    header = capture_header.describe(capture, {}, {})
+    kept = ("bandwidth", "lambda", "seed", "oversample", "source_samples", "settings")
+    return {
+        "kind": "capture",
+        "format": capture_file.FORMAT,
+        "samples": capture.samples,
+        "rate": capture.rate,
+        "channels": capture.channels,
+        "sampler": capture.sampler,
+        **{key: header[key] for key in kept},
+        "notices": named(path, tuple(dict.fromkeys(f.reason for f in capture.findings))),
+    }

@@ -1,0 +1,1 @@
+"""Least squares as the data term of the loop."""

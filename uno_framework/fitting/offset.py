@@ -1,0 +1,86 @@
+"""The multiple of 2λ that folding lost, as one more unknown."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from uno_framework.core.admm.prior import Prior
+from uno_framework.numerics.arrays import Floats, rms
+
+DISTINCT = 6.0  # standard deviations between one multiple and the next
+NEARLY_WHOLE = 0.3
+FREE_ITERATIONS = 3  # at the final sigma
+HIDDEN = (
+    "A cannot tell the lost multiple of 2λ from θ, so θ may be offset; "
+    "give first, the first sample of y to within λ"
+)
+UNSETTLED = "the lost multiple of 2λ does not come out whole, so θ may be offset"
+
+
+@dataclass
+class Offset:
+    """The last entry of the unknown, whose column in A is `gain` in every row.
+
+    It is free while sigma falls, and is then held at the nearest whole number of folds.
+    """
+
+    period: float
+    gain: float
+    mimic: Floats | None
+    """The θ that A turns into one period in every row, if there is one."""
+    free: float = 0.0
+    held: float | None = None
+    _calls_at_end: int = 0
+
+    def beside(self, prior: Prior, final_sigma: float) -> Callable[[Floats, float], Floats]:
+        def denoise(v: Floats, sigma: float) -> Floats:
+            if self.held is None:
+                self.free = float(v[-1] * self.gain / self.period)
+                self._calls_at_end += sigma <= final_sigma
+                if self._calls_at_end >= FREE_ITERATIONS:
+                    self.held = float(np.round(self.free))
+            last = v[-1] if self.held is None else self.held * self.period / self.gain
+            return np.append(prior(v[:-1], sigma), last)
+
+        return denoise
+
+    def doubt(self, prior: Prior, nu: Floats, sigma: float) -> str | None:
+        if self.mimic is not None:
+            # Only the denoiser can tell them apart: it must take the mimic for noise.
+            level = max(sigma, rms(self.mimic))
+            passed = prior(nu + self.mimic, level) - prior(nu, level)
+            if passed @ self.mimic > 0.8 * (self.mimic @ self.mimic):
+                return HIDDEN
+        return UNSETTLED if abs(self.free - round(self.free)) > NEARLY_WHOLE else None
+
+
+def unknown_offset(A: Any, period: float, noise: float, column_norm: float) -> Offset | None:
+    """The offset as an unknown, or ``None`` if A plainly hides it."""
+    rows, columns = A.shape
+    target = np.full(rows, period)
+
+    def is_matched_by(image: Floats) -> bool:
+        nearest = image * (image @ target) / (image @ image or 1.0)
+        return bool(np.linalg.norm(target - nearest) < DISTINCT * noise + 1e-6 * period)
+
+    likeliest = np.zeros(columns)
+    likeliest[np.abs(A.T @ target).argmax()] = 1
+    if is_matched_by(A @ np.ones(columns)) or is_matched_by(A @ likeliest):
+        return None
+    if not isinstance(A, LinearOperator) and _has_constant_column(A):
+        return None
+    mimic = lsqr(
+        A, target, atol=1e-8, btol=1e-3 * noise / period, iter_lim=min(4 * rows + 50, 5000)
+    )[0]
+    is_mimicked = is_matched_by(A @ mimic)
+    if is_mimicked and rows >= columns:
+        return None
+    return Offset(period, column_norm / np.sqrt(rows), mimic if is_mimicked else None)
+
+
+def _has_constant_column(A: Any) -> bool:
+    sums, squares = np.ravel(A.sum(axis=0)), np.ravel((A * A).sum(axis=0))
+    return bool(np.any((squares > 0) & (sums**2 > (1 - 1e-9) * A.shape[0] * squares)))

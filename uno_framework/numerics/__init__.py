@@ -1,0 +1,1 @@
+"""Arithmetic that knows nothing of stages: kernels, checks on numbers, and threads."""

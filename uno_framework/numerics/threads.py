@@ -1,0 +1,84 @@
+"""Run blocks on several cores. The kernels release the interpreter's lock, so threads serve."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from uno_framework.numerics.checks import whole
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+Progress = Callable[[int, int], object]
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def job_count(jobs: int | None) -> int:
+    return usable_cores() if jobs is None else whole("jobs", jobs, 1, 1024)
+
+
+@dataclass(frozen=True)
+class Threads:
+    """How many threads work, and who is told how far they are."""
+
+    jobs: int = 1
+    progress: Progress | None = None
+
+    def map(self, function: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
+        with self.mapping(function, items) as answers:
+            return list(answers)
+
+    def divided(self, outer: int, inner: int) -> tuple["Threads", "Threads"]:
+        """For a loop within a loop: all the threads go to the inner one, if it can use them."""
+        is_inner = inner >= min(self.jobs, outer)
+        return (Threads(), self) if is_inner else (self, Threads())
+
+    def report(self, done: int, total: int) -> None:
+        if self.progress is not None:
+            self.progress(done, total)
+
+    @contextmanager
+    def mapping(
+        self, function: Callable[[Item], Answer], items: Iterable[Item]
+    ) -> Iterator[Iterator[Answer]]:
+        """The answers in order. Only a few are worked out ahead, so memory stays constant."""
+        if isinstance(items, Sized) and len(items) < 2:
+            yield map(function, items)
+            return
+        # BLAS's own threads would compete with ours, and make the digits depend on their number.
+        with _libraries().limit(limits=1, user_api="blas"):
+            if self.jobs == 1:
+                yield map(function, items)
+                return
+            pool = ThreadPoolExecutor(self.jobs)
+            try:
+                yield self._in_order(pool, function, items)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def _in_order(
+        self, pool: ThreadPoolExecutor, function: Callable[[Item], Answer], items: Iterable[Item]
+    ) -> Iterator[Answer]:
+        ahead: deque[Future[Answer]] = deque()
+        for item in items:
+            ahead.append(pool.submit(function, item))
+            if len(ahead) > 2 * self.jobs:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

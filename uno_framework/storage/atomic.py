@@ -1,0 +1,117 @@
+"""Write a file whole or not at all."""
+
+import io
+import os
+import secrets
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from uno_framework.errors import UnoError
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before any work starts, a place where no file can be written."""
+    try:
+        is_folder, has_folder = path.is_dir(), path.parent.is_dir()
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    if is_folder:
+        raise UnoError(f"{path} is a folder; give the name of a file")
+    if not has_folder:
+        raise UnoError(f"{path}: the folder {path.parent} does not exist; create it first")
+    if not os.access(path.parent, os.W_OK):
+        raise UnoError(f"{path}: no permission to write in {path.parent}; choose another folder")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which replaces `path` if all goes well."""
+    check_writable(path)
+    target = path.resolve()  # write through a symbolic link, not over it
+    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise cannot_write(path, error) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+class DeferringFile(io.FileIO):
+    """A file that keeps a failed write to itself, for C libraries that crash on one or lose it."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while len(rest) and self.error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return size or 0
+
+    def check(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+
+@contextmanager
+def deferring_errors(path: Path) -> Iterator[DeferringFile]:
+    with DeferringFile(path, "w+") as file:
+        try:
+            yield file
+        finally:
+            file.check()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back, since a C library that is calling our file would crash on it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    signals = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    handlers = {
+        each: signal.signal(each, lambda number, _: caught.append(number)) for each in signals
+    }
+    try:
+        yield
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)
+        if caught:
+            signal.raise_signal(caught[0])
+
+
+def cannot_write(path: Path, error: OSError) -> UnoError:
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    return UnoError(f"{path}: cannot write it ({cause}); free some space or choose another place")
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+        raise UnoError(f"{path}: cannot make the folder ({cause}); choose another") from error

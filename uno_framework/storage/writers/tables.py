@@ -1,0 +1,60 @@
+"""Write vectors, matrices and pictures just as they are: no rate, and no channels."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uno_framework.errors import UnoError
+from uno_framework.numerics.arrays import Floats
+from uno_framework.storage.atomic import check_writable, replacing
+from uno_framework.storage.opening import by_suffix, named, naming
+from uno_framework.storage.writers import csv, mat, npy, png
+
+Notices = tuple[str, ...]
+
+
+_WRITERS: Mapping[str, Callable[[BinaryIO, Floats], Notices]] = {
+    ".npy": npy.write_array,
+    ".csv": csv.write_grid,
+    ".png": png.write_png,
+    ".mat": mat.write_mat,
+}
+
+
+def check_table_output(path: Path, shape: Sequence[int]) -> None:
+    """Refuse, before any work starts, an output that `write_table` would refuse."""
+    check_writable(path)
+    with naming(path):
+        if by_suffix(_WRITERS, path.suffix, "write an array") is png.write_png and len(shape) != 2:
+            raise UnoError(
+                f"a PNG holds a picture, not an array of shape {tuple(shape)}; "
+                "give --shape HxW, or write .npy or .csv"
+            )
+
+
+def write_table(path: Path, array: ArrayLike) -> Notices:
+    """Write a 1-D or 2-D array, whole or not at all; return notices."""
+    check_table_output(path, np.shape(array))
+    write = _WRITERS[path.suffix.lower()]
+    with replacing(path) as scratch, scratch.open("wb") as file, naming(path):
+        return named(path, write(file, checked_table(np.asarray(array))))
+
+
+def checked_table(array: NDArray[Any]) -> Floats:
+    if array.dtype.kind not in "biuf":
+        raise UnoError(f"the array holds {array.dtype} values; give real numbers")
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise UnoError(f"the array has shape {array.shape}; give a vector or a matrix with values")
+    with np.errstate(over="ignore", invalid="ignore"):  # reported below, with the position
+        values = np.ascontiguousarray(array, dtype=np.float64)
+    finite = np.isfinite(values)
+    if not finite.all():
+        index = np.unravel_index(finite.argmin(), values.shape)
+        place = ("entry {}" if values.ndim == 1 else "row {}, column {}").format(*index)
+        raise UnoError(
+            f"{place} (counting from 0) is {values[index]}; replace it with a finite number"
+        )
+    return values
