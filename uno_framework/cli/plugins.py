@@ -8,7 +8,6 @@ import typer
 
 from uno_framework.cli import options
 from uno_framework.cli.output import print_json, printable
-from uno_registry import KINDS
 
 app = typer.Typer(help="List, check and create plugins.", rich_markup_mode=None)
 
@@ -67,7 +66,7 @@ def check(
 def new(
     kind: Annotated[
         str,
-        typer.Argument(metavar="KIND", help=f"One of {', '.join(KINDS)}."),
+        typer.Argument(metavar="KIND", help="Such as denoiser, reader or metric."),
     ],
     name: Annotated[str, typer.Argument(metavar="NAME", help="What users will type.")],
     output: options.Folder,
