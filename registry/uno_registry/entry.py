@@ -41,6 +41,13 @@ class Entry:
         """What to install to get it; nothing, if it is local."""
         return None if self.distribution == LOCAL else self.distribution
 
+    @property
+    def module_root(self) -> str:
+        """The top-level module that its code is in."""
+        factory = self.component.factory
+        path = factory if isinstance(factory, str) else getattr(factory, "__module__", "")
+        return str(path).replace(":", ".").partition(".")[0]
+
     def why_unavailable(self) -> str | None:
         """What is missing and how to get it, found without importing it."""
         packages = [module.partition(".")[0] for module in self.component.requires]

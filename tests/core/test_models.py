@@ -23,13 +23,13 @@ def test_a_context_states_its_models():
     assert uno.Context().spectrum is None and uno.Context().folding is None
 
 
-@pytest.mark.parametrize(("name", "value"), [("needs", "folded"), ("overlap", "wide")])
+@pytest.mark.parametrize(("name", "value"), [("needs", [1]), ("overlap", "wide")])
 def test_a_malformed_trait_is_named(name, value):
     def refine(estimate):
         return estimate.values
 
     setattr(refine, name, value)
-    with pytest.raises(uno.UnoError, match=f"the {name} of a refiner cannot be '{value}'"):
+    with pytest.raises(uno.UnoError, match=f"the {name} of refiner 'refine' cannot be"):
         uno.unfold(np.zeros(9), lam=1, refiner=refine)
 
 
@@ -39,3 +39,13 @@ def test_another_kinds_traits_are_a_stages_own_business():
 
     denoise.ticks = denoise.overlap = "anything"
     assert (uno.recover(np.arange(4.0), noise=0.1, denoiser=denoise).theta == np.arange(4)).all()
+
+
+def test_loosely_declared_traits_mean_what_they_say():
+    def refine(estimate):
+        return estimate.values
+
+    refine.needs, refine.gives, refine.overlap = "bandwidth", "smooth", "100"
+    assert uno.Stream([], lam=1, bandwidth=0.1, block=1, refiner=refine).latency == 501
+    with pytest.raises(uno.UnoError, match="needs the signal's bandwidth"):
+        uno.unfold(np.zeros(9), lam=1, refiner=refine)

@@ -54,7 +54,21 @@ def test_it_gives_what_unfold_gives(name, block):
 def test_the_range_check_does_not_depend_on_the_cuts(start, length, block, centre):
     y = altered(np.zeros(9500), slice(start, start + length), 4)
     given = {"noise": 0, "unfolder": "unwrap", "centre": centre, **SETTINGS}
-    assert kinds(*uno.Stream([y], block=block, **given)) == kinds(uno.unfold(y, **given))
+    streamed = [out_of_range(result) for result in uno.Stream([y], block=block, **given)]
+    assert (np.concatenate(streamed) == out_of_range(uno.unfold(y, **given))).all()
+
+
+def out_of_range(result):
+    mask = np.zeros(len(result.samples), bool)
+    for finding in result.findings:
+        mask[finding.start : finding.stop] |= finding.kind == "range"
+    return mask
+
+
+def test_only_the_bad_block_is_doubted():
+    y = altered(Y[:3000], slice(600, 650), 4)
+    verdicts = [each.reliable for each in uno.Stream([y], block=500, noise=0.01, **SETTINGS)]
+    assert verdicts == [True, False, True, True, True, True]
 
 
 def test_a_wrong_centre_is_found():

@@ -2,12 +2,14 @@
 
 import csv
 import gzip
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import uno_framework as uno
+from uno_framework.kit import LazyRows
 from uno_framework.testing import assert_conforms
 
 PACKAGE = """
@@ -173,3 +175,52 @@ class Careless:
 def test_each_fault_gets_its_own_message(kind, stage, words):
     with pytest.raises(AssertionError, match=words):
         assert_conforms(kind, stage)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [(lambda x: x[1:], "shape"), (lambda x: 1j * x, "complex")],
+)
+def test_lazy_rows_are_checked(cli, install, fault, words):
+    def read(file):
+        return uno.Recording(samples=LazyRows((90, 2), lambda a, b: fault(PAIRS[a:b])))
+
+    uno.register("reader", "lazy", read)
+    Path("x.any").write_text("?")
+    assert cli("unfold x.any --reader lazy -o y.npy").refused("x.any", "'lazy'", words)
+
+
+def test_a_lazy_reader_may_seek_without_a_lock(cli, install):
+    x = np.sin(np.arange(200_000) / 9)
+
+    def read(file):
+        def rows(start, stop):
+            file.stream.seek(8 * start)
+            time.sleep(0.002)
+            return np.frombuffer(file.stream.read(8 * (stop - start)))
+
+        return uno.Recording(samples=LazyRows((len(x), 1), rows))
+
+    uno.register("reader", "lazy", read)
+    Path("x.any").write_bytes(x.tobytes())
+    assert (
+        cli("encode x.any --reader lazy --sampler adc --oversample 1 --jobs 4 -o c.h5").status == 0
+    )
+    assert np.abs(uno.decode(uno.load("c.h5")).samples - x).max() < 1e-3
+
+
+def test_a_reader_that_declares_nonsense_costs_only_itself(cli, outside, install):
+    install("uno-other", PACKAGE.replace('(".pairs",)', "(1,)"))
+    assert cli("inspect x.pairs").status == 0
+    assert "the suffixes of reader 'pairs' cannot be (1,)" in cli("plugins list").out
+
+
+def test_a_faulty_pool_costs_only_the_summary():
+    def size(truth, estimate):
+        return np.std(truth - estimate)
+
+    size.pool = lambda scores: None
+    comparison = uno.compare({**TONES, "metrics": [size]}, jobs=1)
+    assert comparison.results[0]["size"] > 0 and comparison.summary[0]["size"] is None
+    with pytest.raises(AssertionError, match="returned NoneType"):
+        assert_conforms("metric", size)

@@ -14,7 +14,7 @@ from uno_framework.converters.context import checked_context
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.pipeline import Stretch
-from uno_framework.core.engine.sources import RangeWatch, folded_stretch
+from uno_framework.core.engine.sources import FoldedSamples
 from uno_framework.core.spans import Span
 from uno_framework.core.types import Result
 from uno_framework.errors import UnoError
@@ -70,7 +70,7 @@ class Stream:
         self._context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
         self._first = checks.first_sample(first, lam)
         self._centre = None if centre is None else checks.finite("centre", centre)
-        self._watch, self._thresholds = RangeWatch(self._context, self._centre), None
+        self._thresholds = None
         size = checks.whole("block", block, 1, 2**24)
         if thresholds is not None:
             if centre is not None:
@@ -99,21 +99,22 @@ class Stream:
             return
         rows, centre, has_bits = opening[0], self._centre, self._thresholds is not None
         if centre is None and not has_bits:
-            centre = survey.centre_of(survey.busiest_stretch(rows))
+            centre = survey.centre_of(survey.busiest_excerpt(rows))
+        source = FoldedSamples(rows, self._centre)
         yield from Job(
             context=self._context,
             pipeline=self._pipeline,
-            stretches=(self._stretch(*window) for window in chain([opening], windows)),
+            stretches=(self._stretch(source, *window) for window in chain([opening], windows)),
             shape=(sys.maxsize, 1 if has_bits else rows.shape[1]),
             first=self._first,
             centre=centre,
         ).results()
 
-    def _stretch(self, rows: Floats, span: Span) -> Stretch:
+    def _stretch(self, source: FoldedSamples, rows: Floats, span: Span) -> Stretch:
         if self._thresholds is None:
             surveyor = defaults.surveyor(self._pipeline.unfolder)
-            context = survey.surveyed(survey.busiest_stretch(rows), self._context, surveyor)
-            return folded_stretch(rows, span, context, self._watch)
+            context = survey.surveyed(survey.busiest_excerpt(rows), self._context, surveyor)
+            return source.stretch(rows, span, context)
         capture = self._capture(rows, span.start)
         return Stretch(
             span, [replace(block_of(capture, 0, 0, len(rows)), findings=capture.findings)]

@@ -11,20 +11,20 @@ from uno_framework.errors import UnoError
 from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.rows import Rows
 
-STRETCH = 2**13
-MOST_STRETCHES = 24
+EXCERPT = 2**13
+MOST_EXCERPTS = 24
 NEVER_FOLDS = "the signal never folds, so λ is only known to be at least the value given"
 
 
-def busiest_stretch(y: Rows) -> Floats:
-    """Of a few stretches spread over all channels, the one that moves most."""
+def busiest_excerpt(y: Rows) -> Floats:
+    """Of a few excerpts spread over all channels, the one that moves most."""
     starts = np.unique(
-        np.linspace(0, max(len(y) - STRETCH, 0), min(len(y) // STRETCH + 1, MOST_STRETCHES)).astype(
+        np.linspace(0, max(len(y) - EXCERPT, 0), min(len(y) // EXCERPT + 1, MOST_EXCERPTS)).astype(
             int
         )
     )
-    stretches = (column for start in starts for column in y[start : start + STRETCH].T)
-    return np.array(max(stretches, key=lambda x: float(np.abs(np.diff(x)).sum())))
+    excerpts = (column for start in starts for column in y[start : start + EXCERPT].T)
+    return np.array(max(excerpts, key=lambda x: float(np.abs(np.diff(x)).sum())))
 
 
 def surveyed(excerpt: Floats, context: Context, surveyor: Named[Any]) -> Context:

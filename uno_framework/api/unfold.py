@@ -6,7 +6,7 @@ from uno_framework.api import survey
 from uno_framework.converters.context import checked_context
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
-from uno_framework.core.engine.sources import Cut, RangeWatch, folded_stretch
+from uno_framework.core.engine.sources import TILE, Cut, FoldedSamples
 from uno_framework.core.spans import spans
 from uno_framework.core.types import Finding, Result
 from uno_framework.numerics import checks
@@ -77,10 +77,10 @@ def unfolding(
 ) -> Job:
     given = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
     centre = None if centre is None else checks.finite("centre", centre)
-    pipeline, excerpt = defaults.choose_unfolding(unfolder, refiner), survey.busiest_stretch(y)
+    pipeline, excerpt = defaults.choose_unfolding(unfolder, refiner), survey.busiest_excerpt(y)
     context = survey.surveyed(excerpt, given, defaults.surveyor(pipeline.unfolder))
     check_chain({"folded"}, context, pipeline.stages)
-    watch, known = RangeWatch(context, centre), []
+    source, known = FoldedSamples(y[:TILE], centre), []
     if lam is None and not survey.has_folds(excerpt):
         known.append(Finding(reason=survey.NEVER_FOLDS, start=0, stop=len(y), unreliable=False))
     return Job(
@@ -88,7 +88,7 @@ def unfolding(
         pipeline=pipeline,
         stretches=Cut(
             spans(len(y), pipeline.overlap(context)),
-            lambda span: folded_stretch(y[span.start : span.stop], span, context, watch),
+            lambda span: source.stretch(y[span.start : span.stop], span, context),
         ),
         shape=(len(y), y.shape[1]),
         first=checks.first_sample(first, context.lam),

@@ -39,7 +39,7 @@ class Named(Generic[Stage]):
 
     @cached_property
     def traits(self) -> Traits:
-        return traits_of(self.kind, self.stage)
+        return traits_of(self.kind, self.stage, self.name)
 
 
 def check_chain(gives: Iterable[str], context: Context, stages: Iterable[Named[Any]]) -> None:

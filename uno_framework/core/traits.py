@@ -1,56 +1,71 @@
 """All that a stage may declare about itself; docs/contracts.md explains each trait."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
-from typing import Any, cast
+from numbers import Real
+from operator import index
+from typing import Any
 
 from uno_framework.errors import UnoError
 
-_FORMS: dict[type, str] = {Real: "a number", Integral: "a whole number", Collection: "a tuple"}
+
+def _words(value: Any) -> tuple[str, ...]:
+    words = tuple(value.split() if isinstance(value, str) else value)
+    if not all(isinstance(word, str) for word in words):
+        raise TypeError
+    return words
 
 
-def _trait(default: Any, kinds: str, form: Any = object) -> Any:
-    return field(default=default, metadata={"kinds": kinds.split(), "form": form})
+def _word_set(value: Any) -> frozenset[str]:
+    return frozenset(_words(value))
+
+
+def _only(form: Any) -> Callable[[Any], Any]:
+    """For names that a stage may also use for something of its own, which is then no trait."""
+    return lambda value: value if isinstance(value, form) else None
+
+
+def _trait(default: Any, kinds: str, read: Callable[[Any], Any] = bool) -> Any:
+    return field(default=default, metadata={"kinds": kinds.split(), "read": read})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Traits:
     """A stage declares one by having an attribute of that name."""
 
-    needs: frozenset[str] = _trait(frozenset(), "solver unfolder refiner", Collection)
+    needs: frozenset[str] = _trait(frozenset(), "solver unfolder refiner", _word_set)
     gives: frozenset[str] = _trait(
-        frozenset(), "sampler solver unfolder refiner denoiser", Collection
+        frozenset(), "sampler solver unfolder refiner denoiser", _word_set
     )
-    overlap: float = _trait(24, "solver unfolder refiner", Real)  # Nyquist intervals
+    overlap: float = _trait(24, "solver unfolder refiner", float)  # Nyquist intervals
     passes_through: bool = _trait(False, "unfolder refiner")
-    survey: Callable[..., Any] | None = _trait(None, "unfolder", Callable)
+    survey: Callable[..., Any] | None = _trait(None, "unfolder", _only(Callable))
 
-    solver: str | None = _trait(None, "sampler", str)
-    unfolder: str | None = _trait(None, "sampler", str)
-    refiner: str | None = _trait(None, "sampler", str)
-    lam: float | None = _trait(None, "sampler", Real)
-    full_scale: float | None = _trait(None, "sampler", Real)
-    bits: float | None = _trait(None, "sampler", Real)
-    comparators: int | None = _trait(None, "sampler")
-    ticks: int = _trait(1, "sampler", Integral)
-    wrap: Callable[..., Any] | None = _trait(None, "sampler", Callable)
+    solver: str | None = _trait(None, "sampler", _only(str))
+    unfolder: str | None = _trait(None, "sampler", _only(str))
+    refiner: str | None = _trait(None, "sampler", _only(str))
+    lam: float | None = _trait(None, "sampler", _only(Real))
+    full_scale: float | None = _trait(None, "sampler", _only(Real))
+    bits: float | None = _trait(None, "sampler", _only(Real))
+    comparators: int | None = _trait(None, "sampler", _only(Real))
+    ticks: int = _trait(1, "sampler", index)
+    wrap: Callable[..., Any] | None = _trait(None, "sampler", _only(Callable))
 
-    dimensions: frozenset[int] = _trait(frozenset(), "denoiser", Collection)
+    dimensions: frozenset[int] = _trait(frozenset(), "denoiser", frozenset)
     unit_range: bool = _trait(False, "denoiser")
-    sigma_for: Callable[[float], float] | None = _trait(None, "denoiser", Callable)
+    sigma_for: Callable[[float], float] | None = _trait(None, "denoiser", _only(Callable))
 
-    suffixes: tuple[str, ...] = _trait((), "reader", Collection)
-    purposes: frozenset[str] = _trait(frozenset(), "reader", Collection)
+    suffixes: tuple[str, ...] = _trait((), "reader", _words)
+    purposes: frozenset[str] = _trait(frozenset(), "reader", _word_set)
     has_variables: bool = _trait(False, "reader")
-    example: Callable[[], Any] | None = _trait(None, "reader", Callable)
-    describe: Callable[..., Any] | None = _trait(None, "reader", Callable)
+    example: Callable[[], Any] | None = _trait(None, "reader", _only(Callable))
+    describe: Callable[..., Any] | None = _trait(None, "reader", _only(Callable))
 
-    usual_samples: int = _trait(1024, "signal", Integral)
-    usual_oversampling: float = _trait(8.0, "signal", Real)
+    usual_samples: int = _trait(1024, "signal", index)
+    usual_oversampling: float = _trait(8.0, "signal", float)
 
     higher_is_better: bool = _trait(False, "metric")
-    pool: Callable[..., float] | None = _trait(None, "metric", Callable)
+    pool: Callable[..., float] | None = _trait(None, "metric", _only(Callable))
 
     @property
     def stages(self) -> dict[str, str]:
@@ -59,16 +74,18 @@ class Traits:
         return {kind: name for kind, name in named.items() if name is not None}
 
 
-def traits_of(kind: str, stage: object) -> Traits:
+def traits_of(kind: str, stage: object, name: str = "") -> Traits:
     """Read a stage, or its class. Nothing else looks at a stage's attributes."""
     found = {}
     for trait in fields(Traits):
-        form, default = trait.metadata["form"], cast(Any, trait.default)
         value = getattr(stage, trait.name, None) if kind in trait.metadata["kinds"] else None
         if value is None or isinstance(value, property):
             continue
-        if isinstance(value, form) and not (form is Collection and isinstance(value, str)):
-            found[trait.name] = type(default)(value) if form is Collection else value
-        elif form in _FORMS and default is not None:
-            raise UnoError(f"the {trait.name} of a {kind} cannot be {value!r}; give {_FORMS[form]}")
+        try:
+            found[trait.name] = trait.metadata["read"](value)
+        except (TypeError, ValueError):
+            raise UnoError(
+                f"the {trait.name} of {kind} {name!r} cannot be {value!r}; declare it as "
+                "docs/contracts.md shows"
+            ) from None
     return Traits(**found)

@@ -104,7 +104,7 @@ def run_study(
             journal.add(key, trial, record)
             report(len(journal.records), total)
         scored = scored_cases(study, journal.records)
-        study.notices.extend(metric_faults(scored))
+        study.notices[:] = dict.fromkeys([*study.notices, *metric_faults(scored)])
         if folder is not None:
             from uno_framework.experiments.report.comparison import write_outputs
 

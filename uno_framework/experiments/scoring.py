@@ -24,10 +24,20 @@ class Score:
 
 
 def measured(metric: Named[Metric], truth: Floats, estimate: Floats) -> float:
-    value = metric.stage.score(truth.copy(), estimate.copy())
-    if not isinstance(value, Real | np.ndarray) or np.ndim(value) or np.isnan(float(value)):
-        raise UnoError(f"{metric} returned {str(value)[:40]}; it must return one number, not NaN")
-    return float(value)
+    return _number(metric, metric.stage.score(truth.copy(), estimate.copy()))
+
+
+def pooled(metric: Named[Metric], scores: Floats) -> float:
+    with np.errstate(invalid="ignore", over="ignore"):
+        return _number(metric, (metric.traits.pool or np.mean)(scores))
+
+
+def _number(metric: Named[Metric], value: object) -> float:
+    if not isinstance(value, Real | np.ndarray) or np.shape(np.asarray(value)):
+        raise UnoError(f"{metric} returned {type(value).__name__}; it must return one number")
+    if np.isnan(number := float(value)):
+        raise UnoError(f"{metric} returned NaN; it must return one number, or infinity")
+    return number
 
 
 def residual(recovered: Floats, true: Floats, lam: float | None) -> Floats:

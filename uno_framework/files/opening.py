@@ -1,5 +1,7 @@
 """Hand a file to its reader, and check what comes back."""
 
+import math
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +13,7 @@ import numpy as np
 
 from uno_framework.core.contracts import Named
 from uno_framework.errors import UnoError
+from uno_framework.numerics.arrays import Floats
 from uno_framework.stages.readers import choose_reader, traits_for
 from uno_framework.stages.resolve import Choice
 from uno_framework.storage.columns import choose_columns
@@ -100,7 +103,29 @@ def _checked(reader: Named[Reader], found: Any) -> Recording:
             samples = np.asarray(samples)
         except ValueError as error:
             raise UnoError(f"{reader} returned rows of unequal length; give a table") from error
+    if isinstance(samples, LazyRows):
+        samples = _guarded(reader, samples)
     return replace(found, samples=samples, rate=None if found.rate is None else float(found.rate))
+
+
+def _guarded(reader: Named[Reader], rows: LazyRows) -> LazyRows:
+    """One thread reads at a time, since a reader seeks in its stream; and each slice is checked."""
+    lock = threading.Lock()
+
+    def read(start: int, stop: int) -> Floats:
+        with lock:
+            table, wanted = np.asarray(rows[start:stop]), (stop - start, *rows.shape[1:])
+        if table.dtype.kind not in "biuf" or (len(table), table.size) != (
+            wanted[0],
+            math.prod(wanted),
+        ):
+            raise UnoError(
+                f"{reader} gave {table.dtype} of shape {table.shape} for rows {start} to "
+                f"{stop - 1}; it must give real numbers of shape {wanted}"
+            )
+        return table.reshape(wanted)
+
+    return LazyRows(rows.shape, read)
 
 
 def _chosen(found: Recording, file: File) -> Recording:
@@ -112,6 +137,8 @@ def _chosen(found: Recording, file: File) -> Recording:
     if file.clock is not None:
         raise UnoError("its reader gives a row per sample, and knows no clock; drop --clock")
     width = samples.shape[1] if len(samples.shape) == 2 else 1
+    if file.purpose == "signal" and width > max(len(samples), 16):
+        raise UnoError(f"its reader gave the shape {samples.shape}; it must give a row per sample")
     names = [*map(str, found.names)] or [""] * width
     if len(names) != width:
         raise UnoError(f"its reader gave {len(names)} names for {width} channels; give one each")

@@ -5,6 +5,7 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from uno_framework.core.traits import traits_of
 from uno_framework.errors import UnoError
 from uno_framework.stages.options import parameters, user_name
 from uno_framework.stages.resolve import as_bad_input, as_factory, registry
@@ -43,7 +44,7 @@ def installed() -> tuple[list[Description], list[Broken]]:
     for entry in sorted(registry().entries, key=lambda entry: [*KINDS].index(entry.kind)):
         try:
             components.append(_describe(entry))
-        except RegistryError as error:
+        except (RegistryError, UnoError) as error:
             broken.append(Broken(entry.name, entry.distribution, str(error)))
     return components, broken
 
@@ -68,6 +69,7 @@ def _describe(entry: Entry) -> Description:
     reason = entry.why_unavailable()
     can_load = reason is None or not isinstance(entry.component.factory, str)
     factory = as_factory(entry.kind, entry.load()) if can_load else None
+    traits_of(entry.kind, factory, entry.name)  # refuses nonsense
     text = (inspect.getdoc(factory) or "") if factory else ""
     return Description(
         kind=entry.kind,

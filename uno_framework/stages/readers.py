@@ -54,8 +54,8 @@ def _by_suffix(suffix: str, purpose: Purpose) -> str:
     if not suited:
         kind = f"the suffix {quoted(suffix)}" if suffix else "no suffix"
         raise UnoError(
-            f"cannot read {_WANTED[purpose]} with {kind}; use one of {', '.join(known)}, give "
-            "--reader NAME, or add a reader with `uno plugins new reader`"
+            f"cannot read {_WANTED[purpose]} with {kind}; use one of {', '.join(known)} "
+            "(convert it, or add a reader: `uno plugins new reader`)"
         )
     return suited[0]
 

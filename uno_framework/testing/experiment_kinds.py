@@ -9,12 +9,14 @@ import numpy as np
 
 from uno_framework.core.contracts import Named
 from uno_framework.errors import UnoError
-from uno_framework.experiments.scoring import measured
+from uno_framework.experiments.config.problems import SignalTable
+from uno_framework.experiments.scoring import measured, pooled
 from uno_framework.experiments.signals import drawn
 from uno_framework.files.bits import read_bits
 from uno_framework.files.signals import read_signal
 from uno_framework.files.tables import read_array
 from uno_framework.numerics.arrays import Floats, rms
+from uno_framework.stages.options import parameters
 from uno_framework.stages.readers import serves
 from uno_framework.storage.recording import Recording
 from uno_framework.testing.exercise import Exercise, Unmet
@@ -105,6 +107,8 @@ class SignalExercise(Exercise):
         return sampled(speed * samples, speed * OVERSAMPLING)
 
     def check_job(self) -> None:
+        if taken := parameters(type(self.named.stage)).keys() & set(SignalTable.model_fields):
+            raise Unmet(f"a comparison keeps {sorted(taken)} for itself; rename those options")
         own, finer = (self.run(self.named, (0, SAMPLES, speed)) for speed in (1, 3))
         if not own.any():
             raise Unmet("it is silent, so no error can be measured against it")
@@ -139,6 +143,7 @@ class MetricExercise(Exercise):
 
     def check_job(self) -> None:
         good, bad = self.answers()
+        pooled(self.named, np.array([good, bad]))
         if not (good > bad if self.named.traits.higher_is_better else good < bad):
             raise Unmet(
                 f"ten times the error moves its score from {good:.4g} to {bad:.4g}, which is no "

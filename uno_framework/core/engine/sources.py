@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uno_framework.core.engine.pipeline import Stretch
-from uno_framework.core.spans import Span
+from uno_framework.core.findings import findings_where
+from uno_framework.core.spans import LEAST_OVERLAP, Span
 from uno_framework.core.types import Context, Estimate, Finding
 from uno_framework.numerics.arrays import Floats
 
-TILE = 2**13
-STRAY_SHARE = 0.01  # on each side; so few samples out of range are glitches
+TILE = LEAST_OVERLAP  # so that a span sees the whole of each tile that it touches
+STRAY_SHARE = 0.04  # on each side; so few samples out of range are glitches
 MOST_REACH = 1.25  # times λ; real circuits fold a little late
 
 
@@ -29,59 +30,50 @@ class Cut:
         return map(self.read, self.spans)
 
 
-class RangeWatch:
-    """Tells whether samples can have been folded with this λ, about `centre` if that is known.
+class FoldedSamples:
+    """Makes stretches of multi-bit samples, and doubts those that this λ cannot have folded.
 
-    It judges tiles at fixed places, by a measure that only grows as a tile fills. So it finds
-    the same however the record is cut. A bad tile makes the next one suspect too.
+    It judges tiles at fixed places, so it finds the same however the record is cut.
+    `opening` is the record's first rows: no later sample can lie a whole range from them.
     """
 
-    def __init__(self, context: Context, centre: float | None) -> None:
+    def __init__(self, opening: Floats, centre: float | None) -> None:
+        self._anchors, self._centre = np.median(opening[:TILE], axis=0), centre
+
+    def stretch(self, rows: Floats, span: Span, context: Context) -> Stretch:
+        channels = [
+            Estimate(
+                context=replace(context, channel=channel, start=span.start),
+                values=np.array(y),
+                folded=True,
+                variance=None if context.noise is None else np.full(len(y), context.noise**2),
+                findings=self._out_of_range(y, self._anchors[channel], span, context),
+            )
+            for channel, y in enumerate(rows.T)
+        ]
+        return Stretch(span, channels)
+
+    def _out_of_range(
+        self, y: Floats, anchor: float, span: Span, context: Context
+    ) -> tuple[Finding, ...]:
         assert context.lam is not None
-        self._lam, self._centre = context.lam, centre
-        self._limit = MOST_REACH * context.lam + 3 * min(context.noise or 0.0, context.lam)
-        self._held: list[Floats] = []
-        self._reason, self._suspect_to = "", dict[int, int]()
+        limit = MOST_REACH * context.lam + 3 * min(context.noise or 0.0, context.lam)
 
-    def findings(self, rows: Floats, span: Span) -> list[Finding]:
-        """Of the next span, by its own count."""
-        found, length = [], TILE if span.stop > span.keep_to else min(span.stop, TILE)
-        for tile in range(span.keep_from // TILE * TILE, span.keep_to, TILE):
-            start, stop = max(tile, span.keep_from), min(tile + TILE, span.keep_to)
-            new = rows[start - span.start : stop - span.start]
-            self._held = [np.concatenate([*self._held, new]) if start > tile else new]
-            for channel, y in enumerate(self._held[0].T):
-                if (reach := self._reach(y, int(STRAY_SHARE * length))) > self._limit:
-                    self._suspect_to[channel] = tile + 2 * TILE
-                    self._reason = self._reason or (
-                        f"the samples reach {reach:.4g} from the centre, well past λ = "
-                        f"{self._lam:.4g}; check lambda, the centre and the column"
-                    )
-                if start < self._suspect_to.get(channel, 0):
-                    doubt = Finding(
-                        reason=self._reason, start=start - span.start, stop=stop - span.start
-                    )
-                    found.append(replace(doubt, kind="range", channel=channel))
-        return found
+        def is_beyond(low: float, high: float) -> bool:
+            if self._centre is not None:
+                return max(high - self._centre, self._centre - low) > limit
+            return max(high, anchor) - min(low, anchor) > 2 * limit
 
-    def _reach(self, y: Floats, strays: int) -> float:
-        if self._centre is not None:  # mirrored, so that it is the middle of their range
-            y, strays = np.r_[y - self._centre, self._centre - y], 2 * strays
-        if len(y) <= 2 * strays or np.ptp(y) <= 2 * self._limit:
-            return 0.0
-        return float(np.ptp(np.partition(y, [strays, -strays - 1])[[strays, -strays - 1]])) / 2
-
-
-def folded_stretch(rows: Floats, span: Span, context: Context, watch: RangeWatch) -> Stretch:
-    findings = watch.findings(rows, span)
-    channels = [
-        Estimate(
-            context=replace(context, channel=channel, start=span.start),
-            values=np.array(y),
-            folded=True,
-            variance=None if context.noise is None else np.full(len(y), context.noise**2),
-            findings=tuple(finding for finding in findings if finding.channel == channel),
+        if not is_beyond(y.min(), y.max()):
+            return ()
+        mask = np.zeros(len(y), bool)
+        for start in range(span.keep_from // TILE * TILE - span.start, span.kept.stop, TILE):
+            tile = np.sort(y[start : start + TILE])
+            strays = int(STRAY_SHARE * min(span.stop, TILE))
+            if len(tile) > 2 * strays:
+                mask[start : start + TILE] = is_beyond(tile[strays], tile[-1 - strays])
+        reason = (
+            f"the samples reach well past λ = {context.lam:.4g} from their centre; "
+            "check lambda, the centre and the column"
         )
-        for channel, y in enumerate(rows.T)
-    ]
-    return Stretch(span, channels)
+        return findings_where(mask, reason, kind="range")

@@ -105,7 +105,10 @@ class Synthetic(Problem):
 
     def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
         waveform, table = self._sampled(random, self._samples), self.table
-        gain = table.amplitude / (np.abs(waveform(self._samples, self._oversampling)).max() or 1)
+        peak = np.abs(waveform(self._samples, self._oversampling)).max()
+        if not peak:
+            raise UnoError(f"{self.signal.named} is silent, so it has no NMSE")
+        gain = table.amplitude / peak
         samples = max(round(self._samples * oversampling / self._oversampling), 1)
         clean = gain * waveform(samples, oversampling)
         noisy = _noisy(clean, table.noise, random, oversampling / self._oversampling)

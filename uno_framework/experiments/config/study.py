@@ -176,7 +176,7 @@ def _metrics(document: Document, listed: Any, cases: list[Case]) -> dict[str, Se
             named = resolve("metric", choice)
         column = subject if isinstance(subject, str) else named.name
         if column in taken or column in metrics:
-            raise document.error(place, f"there is already a column {column!r}; drop or rename one")
+            raise document.error(place, f"there is already a column {column!r}; drop one")
         metrics[column] = Setup.of(named, subject, options)
     return metrics
 

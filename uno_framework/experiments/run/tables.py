@@ -9,11 +9,11 @@ import numpy as np
 
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.identity import json_ready
-from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.run.trial import Record
-from uno_framework.experiments.scoring import decibels
+from uno_framework.experiments.scoring import decibels, pooled
 from uno_framework.numerics.arrays import Floats
+from uno_registry.entry import one_line
 
 Row = dict[str, Any]
 RESAMPLES = 2000
@@ -84,7 +84,7 @@ def _summary(study: Study, case: Case, records: Sequence[Record]) -> Row:
             if any("psnr_db" in r for r in records)
             else {}
         ),
-        **{name: _pooled(metric, name, records) for name, metric in study.metrics.items()},
+        **{name: _pooled(study, name, records) for name in study.metrics},
         "failure_rate": _rounded(np.mean([record["failed"] for record in records])),
         "unreliable_rate": _rounded(np.mean([not record.get("reliable") for record in records])),
         **case.costs(),
@@ -98,13 +98,17 @@ def _score(record: Record, metric: str) -> float | None:
     return value if isinstance(value, float) else None
 
 
-def _pooled(metric: Setup, name: str, records: Sequence[Record]) -> float | None:
+def _pooled(study: Study, name: str, records: Sequence[Record]) -> float | None:
     """Nothing, unless every trial has a score: to leave out the worst would flatter."""
+    metric = study.metrics[name]
     scores = [_score(record, name) for record in records]
     if None in scores:
         return None
-    with np.errstate(invalid="ignore", over="ignore"):
-        return float((metric.named.traits.pool or np.mean)(np.array(scores)))
+    try:
+        return pooled(metric.named, np.array(scores))
+    except Exception as error:  # the trials are worth keeping
+        study.notices.append(f"the metric {name!r} has no summary: {one_line(error)}")
+        return None
 
 
 def metric_faults(scored: Sequence[Scored]) -> list[str]:
