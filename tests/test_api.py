@@ -71,7 +71,7 @@ def test_bits_from_a_bench_with_repeating_thresholds(rows, low, tmp_path):
     [
         (lambda: uno.encode([1, np.nan]), "NaN at index 1"),
         (lambda: uno.encode([]), "empty"),
-        (lambda: uno.encode(X + 1j), "complex"),
+        (lambda: uno.encode([1j, np.nan]), "NaN at index 1"),
         (lambda: uno.encode("x.wav"), "real numbers"),
         (lambda: uno.encode(np.ones((2, 500))), "transpose"),
         (lambda: uno.encode(X, lam=1e-30), "larger lambda"),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from uno_framework.api.wrap import wrap
     from uno_framework.converters.capture import Capture
     from uno_framework.converters.comparators import Comparators
-    from uno_framework.core.admm.schedule import Iteration
+    from uno_framework.core.admm.settings import Iteration
     from uno_framework.core.findings import findings_where
     from uno_framework.core.interfaces import (
         Denoiser,
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from uno_framework.core.types import Block, Context, Estimate, Finding, Outcome, Result
     from uno_framework.errors import UnoError
     from uno_framework.experiments.comparison import Comparison, compare
-    from uno_framework.fitting.least_squares import Fit
+    from uno_framework.fitting.problem import Fidelity, Fit, Problem
     from uno_framework.numerics.kaczmarz import KaczmarzResult, kaczmarz
     from uno_framework.planning.planner import Plan, plan
     from uno_framework.stages.register import register
@@ -51,14 +51,14 @@ _HOMES = {
     "uno_framework.api.wrap": "wrap",
     "uno_framework.converters.capture": "Capture",
     "uno_framework.converters.comparators": "Comparators",
-    "uno_framework.core.admm.schedule": "Iteration",
+    "uno_framework.core.admm.settings": "Iteration",
     "uno_framework.core.findings": "findings_where",
     "uno_framework.core.interfaces": "Denoiser Metric Refiner Sampler Signal Solver Step Unfolder",
     "uno_framework.core.models.folding": "fold",
     "uno_framework.core.types": "Block Context Estimate Finding Outcome Result",
     "uno_framework.errors": "UnoError",
     "uno_framework.experiments.comparison": "Comparison compare",
-    "uno_framework.fitting.least_squares": "Fit",
+    "uno_framework.fitting.problem": "Fidelity Fit Problem",
     "uno_framework.numerics.kaczmarz": "KaczmarzResult kaczmarz",
     "uno_framework.planning.planner": "Plan plan",
     "uno_framework.stages.register": "register",
@@ -76,6 +76,7 @@ __all__ = [
     "Context",
     "Denoiser",
     "Estimate",
+    "Fidelity",
     "File",
     "Finding",
     "Fit",
@@ -84,6 +85,7 @@ __all__ = [
     "Metric",
     "Outcome",
     "Plan",
+    "Problem",
     "Reader",
     "Recording",
     "Refiner",

@@ -3,10 +3,18 @@
 These names are as stable as those of `uno_framework` itself.
 """
 
+from uno_framework.core.admm.loop import Callback, DataTerm, Schedule, State, pnp_admm
+from uno_framework.core.admm.prior import Prior
+from uno_framework.core.admm.settings import Settings
+from uno_framework.core.admm.tuning import SelfTuning, TunableTerm
 from uno_framework.core.models.folding import Folding
 from uno_framework.core.models.spectrum import Spectrum
+from uno_framework.fitting.evidence import Evidence, EvidenceTerm
+from uno_framework.numerics.arrays import rms
+from uno_framework.numerics.interpolation import interpolation_pulse
 from uno_framework.numerics.jit import compiled
 from uno_framework.numerics.rows import Rows
+from uno_framework.stages.recovery import prior_for
 from uno_framework.storage.columns import (
     NotASignal,
     SeveralChoices,
@@ -22,21 +30,35 @@ from uno_framework.storage.recording import is_rate
 from uno_framework.storage.spool import Spool
 
 __all__ = [
+    "Callback",
+    "DataTerm",
+    "Evidence",
+    "EvidenceTerm",
     "Folding",
     "LazyRows",
     "NotASignal",
+    "Prior",
     "Rows",
+    "Schedule",
+    "SelfTuning",
+    "Settings",
     "SeveralChoices",
     "Spectrum",
     "Spool",
+    "State",
+    "TunableTerm",
     "check_expansion",
     "choose_columns",
     "compiled",
     "decode_text",
     "encoding_of",
     "find_name",
+    "interpolation_pulse",
     "is_rate",
     "list_choices",
+    "pnp_admm",
+    "prior_for",
     "quoted",
+    "rms",
     "row_runs",
 ]

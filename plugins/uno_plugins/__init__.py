@@ -30,15 +30,31 @@ FACTORIES = {
     },
     "refiner": {
         "consistent": "consistent:Consistent",
+        "denoise": "denoise:Denoise",
         "lowpass": "lowpass:Lowpass",
         "none": "none:NoRefiner",
     },
-    "step": {"direct": "direct:Direct", "cg": "cg:ConjugateGradients", "rka": "rka:KaczmarzStep"},
+    "fidelity": {
+        "auto": "auto:Auto",
+        "least-squares": "least_squares:LeastSquares",
+        "likelihood": "likelihood:Likelihood",
+        "noise-shaping": "noise_shaping:NoiseShaping",
+        "polyhedron": "polyhedron:Polyhedron",
+        "biht": "polyhedron:Biht",
+    },
+    "step": {
+        "direct": "direct:Direct",
+        "cg": "cg:ConjugateGradients",
+        "rka": "rka:KaczmarzStep",
+        "block-skm": "orka:BlockSkm",
+        "skm": "orka:Skm",
+    },
     "denoiser": {
         "soft-threshold": "shrinkage:SoftThreshold",
         "scad": "shrinkage:Scad",
         "mcp": "shrinkage:Mcp",
         "adaptive-lasso": "shrinkage:AdaptiveLasso",
+        "hard-threshold": "shrinkage:HardThreshold",
         "tv": "tv:TotalVariation",
         "wavelet": "wavelet:Wavelet",
         "nl-means": "nl_means:NlMeans",
@@ -58,6 +74,7 @@ FACTORIES = {
     },
     "metric": {"nmse": "errors:Nmse", "psnr": "errors:Psnr", "max-error": "errors:MaxError"},
 }
+FOLDERS = {"fidelity": "fidelities"}
 REQUIRES = {"bm3d": ["bm3d"], "dncnn": ["torch", "safetensors"], "tnrd": ["torch", "safetensors"]}
 
 
@@ -67,7 +84,7 @@ def uno_components() -> list[Component]:
         Component(
             kind=kind,
             name=name,
-            factory=f"uno_plugins.{kind}s.{path}",
+            factory=f"uno_plugins.{FOLDERS.get(kind, kind + 's')}.{path}",
             requires=REQUIRES.get(name, ()),
         )
         for kind, paths in FACTORIES.items()

@@ -15,6 +15,7 @@ KINDS = {
     "solver": Kind("solve", 1),
     "unfolder": Kind("unfold", 1),
     "refiner": Kind("refine", 1),
+    "fidelity": Kind("fit", 1),
     "step": Kind("prepare", 3),
     "denoiser": Kind("denoise", 2),
     "reader": Kind("read", 1),

@@ -1,6 +1,7 @@
 """`uno.decode`"""
 
 from dataclasses import replace
+from typing import Any
 
 from uno_framework.api.captures import check_capture
 from uno_framework.converters.capture import (
@@ -8,15 +9,15 @@ from uno_framework.converters.capture import (
     bits_per_sample,
     block_of,
     context_of,
+    layout_of,
     origin_of,
     source_of,
 )
-from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.pipeline import Stretch
 from uno_framework.core.engine.sources import Cut
 from uno_framework.core.spans import Span, size_for, spans
-from uno_framework.core.types import Result
+from uno_framework.core.types import Finding, Result
 from uno_framework.numerics import checks
 from uno_framework.numerics.interpolation import RIPPLE
 from uno_framework.numerics.threads import Threads, job_count
@@ -30,7 +31,8 @@ def decode(
     solver: Choice | None = None,
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
-    first: float | None = None,
+    denoiser: Choice | None = None,
+    first: complex | None = None,
     jobs: int | None = None,
 ) -> Result:
     """Recover the signal from a capture. Check the result's `reliable`.
@@ -43,6 +45,8 @@ def decode(
         solver: Turns bits into values.
         unfolder: Finds the folds.
         refiner: Applies the bandwidth.
+        denoiser: A prior on the signal besides its band, such as ``"wavelet"``. The refiner is
+            then the loop of `recover`, with no matrix.
         first: Folding loses one multiple of 2λ. It is chosen to bring the first sample
             nearest this value; by default, to bring the mean nearest zero.
         jobs: As for `encode`.
@@ -51,6 +55,7 @@ def decode(
         UnoError: For bad input, or stages that cannot work together.
     """
     check_capture(capture)
+    refiner = defaults.with_denoiser(refiner, denoiser)
     job = decoding(capture, solver=solver, unfolder=unfolder, refiner=refiner, first=first)
     return job.result(Threads(job_count(jobs)))
 
@@ -61,19 +66,16 @@ def decoding(
     solver: Choice | None,
     unfolder: Choice | None,
     refiner: Choice | None,
-    first: float | None,
+    first: complex | None,
 ) -> Job:
-    first, (length, step) = checks.first_sample(first, capture.lam), source_of(capture)
-    context = replace(context_of(capture), leakage=RIPPLE if step > 1 else None)
-    pipeline = defaults.choose_decoder(origin_of(capture), solver, unfolder, refiner)
-    check_chain(origin_of(capture).gives, context, pipeline.stages)
+    length, step = source_of(capture)
+    known: dict[str, Any] = {"every": step, "leakage": RIPPLE if step > 1 else None}
+    context = replace(context_of(capture), **known)
+    pipeline = defaults.choose_decoder(origin_of(capture), context, solver, unfolder, refiner)
 
     def stretch(span: Span) -> Stretch:
         blocks = (block_of(capture, c, span.start, span.stop) for c in range(capture.channels))
-        leakage = context.leakage
-        return Stretch(
-            span, [replace(b, context=replace(b.context, leakage=leakage)) for b in blocks]
-        )
+        return Stretch(span, [replace(b, context=replace(b.context, **known)) for b in blocks])
 
     cuts = spans(capture.samples, pipeline.overlap(context), size_for(bits_per_sample(capture)))
     return Job(
@@ -82,6 +84,13 @@ def decoding(
         stretches=Cut(cuts, stretch),
         shape=(length, capture.channels),
         step=step,
-        first=first,
-        known=capture.findings,
+        layout=layout_of(capture),
+        first=checks.first_sample(first, capture.lam),
+        known=capture.findings + idle_first(first, capture.lam, capture.samples),
     )
+
+
+def idle_first(first: complex | None, lam: float | None, length: int) -> tuple[Finding, ...]:
+    reason = "nothing was folded, so no offset was lost, and first was ignored"
+    notice = Finding(reason=reason, start=0, stop=length, unreliable=False, kind="offset")
+    return (notice,) if first is not None and lam is None else ()

@@ -7,8 +7,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from uno_framework.converters.capture import Capture
-from uno_framework.converters.context import checked_context
+from uno_framework.converters.context import as_channels, checked_context
 from uno_framework.converters.sampling import Analogue, Sampling, Store
+from uno_framework.core.models.layout import Layout
 from uno_framework.errors import UnoError
 from uno_framework.numerics import checks
 from uno_framework.numerics.interpolation import band_after
@@ -38,7 +39,8 @@ def encode(
     """Pass a signal through a simulated converter.
 
     Args:
-        x: The signal, of shape (samples,) or (samples, channels).
+        x: The signal, of shape (samples,) or (samples, channels). A complex channel is two
+            real ones to the converter.
         sampler: The converter.
         rate: The samples per second of `x`.
         lam: The fold threshold λ; by default a twentieth of the peak, or 1 for silence.
@@ -54,7 +56,7 @@ def encode(
         UnoError: For bad input.
     """
     sampling = encoding(
-        checks.channels("the signal", x),
+        *as_channels("the signal", x),
         sampler,
         {"lam": lam, "bits": bits, **options},
         rate=rate,
@@ -67,6 +69,7 @@ def encode(
 
 def encoding(
     source: Rows,
+    layout: Layout,
     sampler: Choice,
     options: Mapping[str, Any],
     *,
@@ -90,4 +93,4 @@ def encoding(
         factor = checks.whole("oversample", asked, 1, MOST_OVERSAMPLE)
         band = band_after(factor, context.rate)
         context = replace(context, rate=context.rate * factor, bandwidth=band)
-    return Sampling(Analogue(source, factor), converter, context)
+    return Sampling(Analogue(source, factor), converter, context, layout)

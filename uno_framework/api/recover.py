@@ -1,21 +1,24 @@
-"""`uno.recover`: the paper's noisy UNO."""
+"""`uno.recover`: θ from the bits of y = Aθ + noise."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uno_framework.api.decode import decode
-from uno_framework.converters.capture import Capture, source_of
+from uno_framework.api.measurements import Measurements, from_capture, from_values
+from uno_framework.converters.capture import Capture
 from uno_framework.core.admm.loop import Callback
 from uno_framework.core.admm.prior import Prior
+from uno_framework.core.contracts import Named, checked_values
 from uno_framework.errors import UnoError
-from uno_framework.fitting.least_squares import Fit, Measurements, denoise_only, solve
+from uno_framework.fitting.problem import Fidelity, Fit, Problem
 from uno_framework.numerics import checks
-from uno_framework.numerics.matrices import checked_matrix
-from uno_framework.stages.recovery import choose_denoiser, choose_settings, choose_step
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.matrices import checked_matrix, frobenius_norm, real_form
+from uno_framework.stages.recovery import choose_data_term, choose_denoiser, choose_settings
 from uno_framework.stages.resolve import Choice
 
 
@@ -24,27 +27,32 @@ def recover(
     A: Any = None,
     *,
     noise: float,
+    fidelity: Choice | None = None,
     denoiser: Choice | None = None,
     step: Choice | None = None,
     shape: Sequence[int] | None = None,
+    real: bool | None = None,
     admm: Mapping[str, Any] | None = None,
     callback: Callback | None = None,
     seed: int = 0,
     solver: Choice | None = None,
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
-    first: float | None = None,
+    first: complex | None = None,
 ) -> Fit:
     """Recover θ from y = Aθ + noise by plug-and-play ADMM. Check the fit's `reliable`.
 
     Args:
         measurements: A capture of y from any sampler, or y itself.
         A: A dense array, a SciPy sparse matrix or a linear operator. Without it, y is denoised.
-        noise: The standard deviation of the noise on y. The converter's error is added to it.
-        denoiser: A name, an object or a function ``f(x, sigma)``. By default ``"mcp"`` for a
-            vector behind a matrix, ``"wavelet"`` for one without, and ``"tv"`` for an image.
-        step: By default ``"direct"``, or ``"cg"`` for a large A.
+        noise: The standard deviation of the noise on y, or on each part of a complex y.
+        fidelity: What the loop makes of the bits. By default ``"auto"`` picks by the capture.
+        denoiser: A name, an object, a function ``f(x, sigma)`` or a torch module. By default
+            ``"mcp"`` for a vector behind a matrix, ``"wavelet"`` for one without, and ``"tv"`` for
+            an image.
+        step: By default ``"direct"``, or ``"cg"`` for a large A; ``"rka"`` for the polyhedron.
         shape: Makes θ an image, in C order.
+        real: Whether θ is real although y is complex. By default an image behind a complex A is.
         admm: Any of ``eta``, ``beta``, ``iterations`` and ``tolerance``.
         callback: Called after each iteration with its record and the current estimate.
         seed: For a step that draws random numbers.
@@ -54,42 +62,69 @@ def recover(
         first: The first sample of y to within λ, where A cannot tell the lost multiple of 2λ.
 
     Raises:
-        UnoError: For bad input, or a denoiser or step that breaks its contract.
+        UnoError: For bad input, stages that cannot work together, or one that breaks its contract.
     """
     noise, settings = checks.non_negative("noise", noise), choose_settings(admm)
-    stages: dict[str, Any] = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
+    stages = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
     if isinstance(measurements, Capture):
-        y_shape = (source_of(measurements)[0], measurements.channels)[
-            : 1 + (measurements.channels > 1)
-        ]
-    elif first is not None or any(stages.values()):
-        raise UnoError(
-            "solver, unfolder, refiner and first are for a capture, and this is y itself"
-        )
+        given = from_capture(measurements, stages, first)
     else:
-        measurements = checks.real_array("y", measurements)
-        y_shape = measurements.shape
-    matrix = None if A is None else checked_matrix(A)
-    theta_shape = _theta_shape(y_shape, matrix, shape)
-    prior = Prior(choose_denoiser(denoiser, theta_shape, matrix is not None), theta_shape)
-    data_step = choose_step(
-        step, (1, 1) if matrix is None else matrix.shape, isinstance(matrix, np.ndarray)
+        given = from_values(measurements, stages, first)
+    matrix, theta_shape, is_complex = _real_problem(given, A, shape, real)
+    prior = Prior(
+        choose_denoiser(denoiser, theta_shape, A is not None), theta_shape, 1 + is_complex
+    )
+    form = matrix.shape, isinstance(matrix, np.ndarray)
+    chosen, data_step = choose_data_term(fidelity, step, *form, given.gives, settings)
+    if (norm := frobenius_norm(matrix)) == 0:
+        raise UnoError("A is all zeros, so y says nothing about θ; check the matrix")
+
+    def shaped(theta: Floats) -> Any:
+        parts = theta.reshape(-1, *theta_shape)
+        return parts[0] + 1j * parts[1] if is_complex else parts[0].copy()
+
+    problem = Problem(
+        A=matrix,
+        norm=norm,
+        has_matrix=A is not None,
+        noise=noise,
+        prior=prior,
+        settings=settings,
+        seed=checks.whole("seed", seed, 0, checks.MAX_SEED),
+        callback=callback and (lambda record, theta: callback(record, shaped(theta))),
+        _step=data_step,
+        **given.known,
+    )
+    fit = _checked(chosen, chosen.stage.fit(problem), matrix.shape[1])
+    fit = fit if problem.has_scale else _of_unit_norm(fit, problem)
+    return replace(
+        fit,
+        theta=shaped(fit.theta),
+        noise=max(fit.noise, math.hypot(noise, given.error())),
+        rms_error=fit.rms_error and fit.rms_error * math.sqrt(prior.parts),
+        findings=(*fit.findings, *given.notices),
     )
 
-    if isinstance(measurements, Capture):
-        result = decode(measurements, first=first, **stages)
-        given = Measurements(
-            result.samples.ravel(),
-            math.hypot(noise, result.rms_error or 0.0),
-            2 * result.lam if result.lam and first is None else None,
-            result.findings,
-        )
-    else:
-        given = Measurements(measurements.ravel(), noise)
-    if matrix is None:
-        return denoise_only(given, prior, settings)
-    seed = checks.whole("seed", seed, 0, checks.MAX_SEED)
-    return solve(given, matrix, prior, data_step, settings, callback, seed)
+
+def _real_problem(
+    given: Measurements, A: Any, asked: Sequence[int] | None, real: bool | None
+) -> tuple[Any, tuple[int, ...], bool]:
+    """A in real numbers, θ's shape, and whether θ is complex."""
+    from scipy import sparse
+
+    shape, matrix = given.shape, None if A is None else checked_matrix(A)
+    has_complex_matrix = matrix is not None and checks.is_complex(matrix)
+    is_complex = given.is_complex
+    if matrix is not None and not is_complex and shape[1:] == (2,) and matrix.shape[0] == shape[0]:
+        shape, is_complex = shape[:1], True  # two real channels are its two parts
+    if has_complex_matrix and not is_complex:
+        raise UnoError("A is complex and y is real; give a complex y, or the real part of A")
+    theta_shape = _theta_shape(shape, matrix, asked)
+    matrix = sparse.eye_array(math.prod(shape), format="csr") if matrix is None else matrix
+    if not is_complex:
+        return matrix, theta_shape, False
+    is_real = has_complex_matrix and len(theta_shape) > 1 if real is None else bool(real)
+    return real_form(matrix, of_complex=not is_real), theta_shape, not is_real
 
 
 def _theta_shape(y_shape: tuple[int, ...], A: Any, asked: Sequence[int] | None) -> tuple[int, ...]:
@@ -107,3 +142,21 @@ def _theta_shape(y_shape: tuple[int, ...], A: Any, asked: Sequence[int] | None) 
         source = f"y has shape {y_shape}" if A is None else f"A has shape {A.shape}"
         raise UnoError(f"θ cannot have the shape {shape}, since {source}; match them")
     return shape
+
+
+def _checked(fidelity: Named[Fidelity], fit: object, columns: int) -> Fit:
+    if not isinstance(fit, Fit):
+        raise UnoError(f"{fidelity} returned {type(fit).__name__}; it must return a Fit")
+    return replace(fit, theta=checked_values(fidelity, fit.theta, (columns,)))
+
+
+def _of_unit_norm(fit: Fit, problem: Problem) -> Fit:
+    norm = float(np.linalg.norm(fit.theta)) or 1.0
+    reason = "every threshold is zero, so the bits hold no scale, and θ was scaled to unit norm"
+    others = (finding for finding in fit.findings if finding.kind != "scale")
+    return replace(
+        fit,
+        theta=fit.theta / norm,
+        rms_error=fit.rms_error and fit.rms_error / norm,
+        findings=(*others, problem.doubt(reason, "scale", unreliable=False)),
+    )

@@ -77,13 +77,14 @@ class Stream:
                 raise UnoError("thresholds are centred on zero; leave out centre")
             self._thresholds = np.atleast_2d(checks.real_array("thresholds", thresholds))
             self._capture(np.ones(self._thresholds.shape), 0)  # refuses bad ones at once
-            self._pipeline = defaults.choose_decoder(BENCH, solver, unfolder, refiner)
+            self._pipeline = defaults.choose_decoder(
+                BENCH, self._context, solver, unfolder, refiner
+            )
         elif solver is not None:
             raise UnoError("a solver is for bits; give their thresholds too")
         else:
             self._pipeline = defaults.choose_unfolding(unfolder, refiner)
-        gives = {"folded"} if thresholds is None else BENCH.gives
-        check_chain(gives, self._context, self._pipeline.stages)
+            check_chain({"folded"}, self._context, self._pipeline.stages)
         overlap = self._pipeline.overlap(self._context)
         self.latency: int = size + overlap
         self._results = self._recovered(_windows(blocks, size, overlap))

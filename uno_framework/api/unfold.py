@@ -3,10 +3,11 @@
 from numpy.typing import ArrayLike
 
 from uno_framework.api import survey
-from uno_framework.converters.context import checked_context
+from uno_framework.converters.context import as_channels, checked_context
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.sources import TILE, Cut, FoldedSamples
+from uno_framework.core.models.layout import Layout
 from uno_framework.core.spans import spans
 from uno_framework.core.types import Finding, Result
 from uno_framework.numerics import checks
@@ -26,7 +27,7 @@ def unfold(
     noise: float | None = None,
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
-    first: float | None = None,
+    first: complex | None = None,
     jobs: int | None = None,
 ) -> Result:
     """Add the folds back to multi-bit modulo samples. Check the result's `reliable`.
@@ -35,7 +36,7 @@ def unfold(
     result holds the values that were used.
 
     Args:
-        y: Folded samples, of shape (samples,) or (samples, channels).
+        y: Folded samples, of shape (samples,) or (samples, channels); real or complex.
         lam: The fold threshold λ.
         centre: The middle of the folded range. It is not subtracted.
         rate: Samples per second.
@@ -50,7 +51,7 @@ def unfold(
         UnoError: For bad input.
     """
     job = unfolding(
-        checks.channels("the signal", y),
+        *as_channels("the signal", y),
         lam=lam,
         centre=centre,
         rate=rate,
@@ -65,6 +66,7 @@ def unfold(
 
 def unfolding(
     y: Rows,
+    layout: Layout,
     *,
     lam: float | None,
     centre: float | None,
@@ -73,7 +75,7 @@ def unfolding(
     noise: float | None,
     unfolder: Choice | None,
     refiner: Choice | None,
-    first: float | None,
+    first: complex | None,
 ) -> Job:
     given = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
     centre = None if centre is None else checks.finite("centre", centre)
@@ -91,6 +93,7 @@ def unfolding(
             lambda span: source.stretch(y[span.start : span.stop], span, context),
         ),
         shape=(len(y), y.shape[1]),
+        layout=layout,
         first=checks.first_sample(first, context.lam),
         centre=survey.centre_of(excerpt) if centre is None else centre,
         known=known,

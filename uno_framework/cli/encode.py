@@ -36,6 +36,7 @@ def encode(
     rate: options.Rate = None,
     column: options.Column = None,
     jobs: options.Jobs = None,
+    is_complex: options.Complex = False,
     reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
@@ -43,6 +44,7 @@ def encode(
     """Pass a signal through a simulated converter and save its bits."""
     from uno_framework.api.encode import encoding
     from uno_framework.cli.progress import progress_bar
+    from uno_framework.core.models.layout import Layout
     from uno_framework.core.types import Finding
     from uno_framework.files.signals import open_signal
     from uno_framework.numerics.threads import Threads, job_count
@@ -54,6 +56,7 @@ def encode(
     with open_signal(signal, column, rate, output.parent, reading) as recording:
         sampling = encoding(
             recording.rows,
+            Layout.of(recording.rows.shape[1], is_complex=is_complex),
             choice,
             {"lam": lam, "bits": bits},
             rate=recording.rate or 1.0,

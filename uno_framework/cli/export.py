@@ -50,9 +50,10 @@ def _commands(plain: "Export", folder: Path) -> list[str]:
     capture = plain.capture
     has_thresholds = "thresholds" in plain.channels[0]
     flags = _comparator_flags(plain) if has_thresholds else _stream_flags(plain)
-    if flags is None or capture.bandwidth is None:
+    if flags is None:
         return []
-    flags += ["--rate", repr(capture.rate * plain.ticks), "--bandwidth", repr(capture.bandwidth)]
+    flags += ["--rate", repr(capture.rate * plain.ticks)]
+    flags += [] if capture.bandwidth is None else ["--bandwidth", repr(capture.bandwidth)]
 
     def command(channel: int) -> str:
         def path(kind: str) -> str:

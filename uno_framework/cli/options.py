@@ -22,6 +22,9 @@ Set = Annotated[
 Column = Annotated[
     str | None, option("--column", "NAME|INDEX", "The channel or array to read; A,B for several.")
 ]
+Complex = Annotated[
+    bool, typer.Option("--complex", help="Each pair of channels is a real and an imaginary part.")
+]
 Reader = Annotated[
     str | None, option("--reader", "NAME", "Reads the file; by default its suffix says which.")
 ]

@@ -63,7 +63,7 @@ def describe(samples: int, channels: int, rate: float) -> str:
     return f"{samples:,} samples{width} at {rate:g} Hz"
 
 
-def offset_rule(lam: float | None, first: float | None) -> list[str]:
+def offset_rule(lam: float | None, first: complex | None) -> list[str]:
     if lam is None:
         return []
     aim = "the mean nearest zero" if first is None else f"the first sample nearest {first:g}"

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from uno_framework.cli import options
+from uno_framework.cli import bits, options
 from uno_framework.cli.options import option
 from uno_framework.cli.output import finish, notes
 from uno_framework.errors import UnoError
@@ -14,7 +14,7 @@ from uno_framework.errors import UnoError
 
 def recover(
     measurements: Annotated[
-        Path, typer.Argument(metavar="MEASUREMENTS", help="A capture of y, or y itself.")
+        Path, typer.Argument(metavar="MEASUREMENTS", help="A capture of y, its bits, or y itself.")
     ],
     noise: Annotated[float, option("--noise", "SIGMA", "The standard deviation of y's noise.")],
     output: Annotated[
@@ -24,11 +24,26 @@ def recover(
     matrix: Annotated[
         Path | None, option("--matrix", "FILE", "A; without it, y is denoised.")
     ] = None,
+    fidelity: Annotated[
+        str | None,
+        option("--fidelity", "NAME", "What the loop makes of the bits; by default auto."),
+    ] = None,
     denoiser: Annotated[
         str | None, option("--denoiser", "NAME", "By default mcp; tv for an image.")
     ] = None,
     step: Annotated[str | None, option("--step", "NAME", "direct, cg or rka.")] = None,
     shape: Annotated[str | None, option("--shape", "HxW", "Makes θ an image.")] = None,
+    real: Annotated[
+        bool | None,
+        typer.Option("--real/--complex", help="What θ is, where y is complex.", show_default=False),
+    ] = None,
+    thresholds: bits.Thresholds = None,
+    sampler: bits.Sampler = None,
+    lam: bits.Lambda = None,
+    rate: bits.Rate = None,
+    bandwidth: bits.Bandwidth = None,
+    comparator_noise: bits.ComparatorNoise = None,
+    clock: bits.Clock = None,
     solver: options.Solver = None,
     unfolder: options.Unfolder = None,
     refiner: options.Refiner = None,
@@ -40,28 +55,42 @@ def recover(
 ) -> None:
     """Recover θ from y = Aθ + noise by plug-and-play ADMM."""
     from uno_framework.api.recover import recover as fitted
-    from uno_framework.converters.capture import Capture
+    from uno_framework.converters.capture import Capture, source_of
     from uno_framework.files.opening import split_variable
     from uno_framework.files.tables import read_matrix
     from uno_framework.storage.writers.signals import check_signal_output, write_signal
-    from uno_framework.storage.writers.tables import check_table_output, write_table
+    from uno_framework.storage.writers.tables import as_columns, check_table_output, write_table
 
-    stages = options.stage_choices(
-        settings,
-        denoiser=denoiser,
-        step=step,
-        admm=None,
-        solver=solver,
-        unfolder=unfolder,
-        refiner=refiner,
+    flags = bits.BitFlags(
+        thresholds=thresholds,
+        sampler=sampler,
+        lam=lam,
+        rate=rate,
+        bandwidth=bandwidth,
+        comparator_noise=comparator_noise,
+        column=column,
+        clock=clock,
         reader=reader,
     )
-    for source in (measurements, matrix):
-        options.check_distinct(source and split_variable(source)[0], output)
-    given, rate = _read_measurements(
-        measurements, column, bool(shape and not matrix), stages.pop("reader")
+    kinds = {"fidelity": fidelity, "denoiser": denoiser, "step": step, "admm": None}
+    kinds |= {"solver": solver, "unfolder": unfolder, "refiner": refiner, "reader": reader}
+    stages = options.stage_choices(
+        settings, **kinds | ({"sampler": sampler} if flags.is_stream else {})
     )
-    A, notices = read_matrix(matrix) if matrix else (None, ())
+    for source in (measurements, matrix, thresholds):
+        options.check_distinct(source and split_variable(source)[0], output)
+    if flags.are_bits:
+        flags.check()
+        given, remarks = flags.capture(measurements, stages)
+        notes(remarks)
+        rate = given.rate / source_of(given)[1]
+    else:
+        unused = [flag for flag in flags.given() if flag not in ("--column", "--reader")]
+        flags.refuse(unused, "without --thresholds or --sampler, these are not bits")
+        given, rate = _read_measurements(
+            measurements, column, bool(shape and not matrix), stages.pop("reader")
+        )
+    A, notices = read_matrix(matrix, may_be_complex=True) if matrix else (None, ())
     sides = _sides(shape)
     own_shape: tuple[int, ...] = (1,) if isinstance(given, Capture) else given.shape
     own_shape = own_shape if A is None else A.shape[-1:]
@@ -71,14 +100,19 @@ def recover(
     else:
         check_table_output(output, sides or own_shape)
 
-    fit = fitted(given, A, noise=noise, shape=sides, first=first, **stages)
+    fit = fitted(given, A, noise=noise, shape=sides, real=real, first=first, **stages)
     notes(notices)
-    notes(write_signal(output, fit.theta, rate) if is_sound else write_table(output, fit.theta))
+    notes(
+        write_signal(output, as_columns(fit.theta), rate)
+        if is_sound
+        else write_table(output, fit.theta)
+    )
     facts = {
         "shape": fit.theta.shape,
         "converged": fit.converged,
         "iterations": len(fit.history),
         "noise": fit.noise,
+        "rms_error": fit.rms_error,
         "offset": fit.offset,
     }
     verdict = "reliable" if fit.reliable else "NOT RELIABLE"
@@ -104,7 +138,7 @@ def _read_measurements(
     traits = traits_for(path, reader)
     is_image |= traits is not None and "picture" in traits.purposes
     if (is_image or format_suffix(path) == ".npy") and column is None:
-        y, notices = read_table(path, reader=reader)
+        y, notices = read_table(path, reader=reader, may_be_complex=True)
         notes(notices)
         return y, 1.0
     recording = read_signal(path, column, reader=reader)

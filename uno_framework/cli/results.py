@@ -57,7 +57,7 @@ class Destination:
                 figure = result_figure(samples, folded, job.rate, job.context.lam, summary.findings)
                 # The picture lands only if the samples do.
                 save_figure(figure, stack.enter_context(replacing(self.plot)))
-            written = write_signal(self.output, samples, job.rate)
+            written = write_signal(self.output, samples, job.rate, is_complex=job.layout.is_complex)
         notes([*remarks, *written, *offset_rule(job.context.lam, job.first)])
         facts = {
             "samples": job.shape[0],

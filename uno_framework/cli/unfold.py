@@ -28,6 +28,7 @@ def unfold(
     first: options.First = None,
     plot: options.Plot = None,
     jobs: options.Jobs = None,
+    is_complex: options.Complex = False,
     reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
@@ -35,6 +36,7 @@ def unfold(
     """Add the folds back to the samples of a modulo ADC. Settings left out are estimated."""
     from uno_framework.api.unfold import unfolding
     from uno_framework.cli.results import Destination
+    from uno_framework.core.models.layout import Layout
     from uno_framework.files.signals import open_signal
 
     stages = options.stage_choices(settings, unfolder=unfolder, refiner=refiner, reader=reader)
@@ -43,6 +45,7 @@ def unfold(
     with open_signal(source, column, rate, output.parent, stages.pop("reader")) as recording:
         job = unfolding(
             recording.rows,
+            Layout.of(recording.rows.shape[1], is_complex=is_complex),
             lam=lam,
             centre=centre,
             rate=recording.rate or 1.0,

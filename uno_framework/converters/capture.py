@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from uno_framework.converters.comparators import MAX_COMPARATORS, STORED
 from uno_framework.converters.context import checked_context
 from uno_framework.core.contracts import Named
+from uno_framework.core.models.layout import Layout
 from uno_framework.core.types import Block, Context, Finding
 from uno_framework.errors import UnoError
 from uno_framework.numerics.arrays import Floats
-from uno_framework.numerics.checks import non_negative, positive, real_array, whole
+from uno_framework.numerics.checks import non_negative, real_array, whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,8 @@ class Origin:
 
 # Real comparators behind a modulo ADC are the paper's converter, and are decoded as it is.
 BENCH = Origin(name="uno", distribution="uno-framework", gives=frozenset({"comparators", "folded"}))
+PLAIN_BENCH = replace(BENCH, name="one-bit", gives=frozenset({"comparators"}))
+SIGNS = "every threshold is zero, so the bits hold no scale"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -59,6 +62,7 @@ class Capture:
     _constants: Mapping[str, NDArray[Any]]  # channels × …
     _source_samples: int
     _oversample: int = 1
+    _layout: Layout = field(default_factory=Layout)
     _findings: tuple[Finding, ...] = ()
 
     @property
@@ -116,26 +120,25 @@ class Capture:
         bits: ArrayLike,
         thresholds: ArrayLike,
         *,
-        lam: float,
+        lam: float | None = None,
         rate: float = 1.0,
-        bandwidth: float,
+        bandwidth: float | None = None,
         comparator_noise: float | None = None,
     ) -> "Capture":
-        """Wrap the output of real comparators behind a modulo ADC.
+        """Wrap the output of real comparators, with or without a modulo ADC before them.
 
         Args:
-            bits: A row per sample and a column per comparator: 1 where the folded sample
-                was at or above the threshold, else 0 or −1. One dimension is one comparator.
+            bits: A row per sample and a column per comparator: 1 where the (folded)
+                sample was at or above the threshold, else 0 or −1. One dimension is one comparator.
             thresholds: The same columns, and as many rows or fewer, which then repeat.
-            lam: The fold threshold.
+                For signs alone, give 0.
+            lam: The fold threshold; leave it out if nothing was folded.
             rate: Samples per second.
-            bandwidth: The signal's highest frequency, in Hz.
+            bandwidth: The signal's highest frequency, in Hz; leave it out if there is no band.
             comparator_noise: The standard deviation of each comparator's own noise, in the
-                units of `lam`. If it is left out, a solver that needs it estimates it.
+                units of the thresholds. If it is left out, a solver that needs it estimates it.
         """
-        context = checked_context(
-            rate=rate, bandwidth=positive("bandwidth", bandwidth), lam=positive("lambda", lam)
-        )
+        context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam)
         ones = checked_bits(bits)
         samples, count = ones.shape
         whole("the number of comparators", count, 1, MAX_COMPARATORS)
@@ -147,20 +150,22 @@ class Capture:
                 f"thresholds has shape {table.shape} and bits {ones.shape}; "
                 "give the same columns, and as many rows or fewer"
             )
-        settings = {"bits": count, "thresholds": STORED, "span": context.lam}
+        # Without folding, the outermost cells are taken to be as wide as the others.
+        span = context.lam or float(np.abs(table).max() + np.ptp(table) / count / 2) * 1.001 or 1.0
+        settings = {"bits": count, "thresholds": STORED, "span": span}
         if comparator_noise is not None:
             settings["comparator_noise"] = non_negative("comparator noise", comparator_noise)
         arrays: dict[str, NDArray[Any]] = {"bits": np.packbits(ones, axis=1)[:, None]}
         if len(table) == samples:
             arrays["thresholds"] = table[:, None]
         return cls(
-            _origin=BENCH,
+            _origin=BENCH if context.lam else PLAIN_BENCH,
             _context=context,
             _settings=settings,
             _arrays=arrays,
             _constants={} if len(table) == samples else {"thresholds": table[None]},
             _source_samples=samples,
-            _findings=_bench_faults(ones, table, float(lam)),
+            _findings=_bench_faults(ones, table, context.lam),
         )
 
 
@@ -170,6 +175,10 @@ def origin_of(capture: Capture) -> Origin:
 
 def context_of(capture: Capture) -> Context:
     return capture._context
+
+
+def layout_of(capture: Capture) -> Layout:
+    return capture._layout
 
 
 def settings_of(capture: Capture) -> Mapping[str, Any]:
@@ -193,16 +202,20 @@ def with_findings(capture: Capture, more: Iterable[Finding]) -> Capture:
     return replace(capture, _findings=(*capture.findings, *more))
 
 
-def _bench_faults(ones: NDArray[np.bool_], thresholds: Floats, lam: float) -> tuple[Finding, ...]:
+def _bench_faults(
+    ones: NDArray[np.bool_], thresholds: Floats, lam: float | None
+) -> tuple[Finding, ...]:
     reach = f"the thresholds run from {thresholds.min():g} to {thresholds.max():g}"
-    if np.mean(np.abs(thresholds) <= lam) < 0.25:
+    if lam and np.mean(np.abs(thresholds) <= lam) < 0.25:
         raise UnoError(
             f"{reach}, mostly outside ±{lam:g}; give them in the units of lambda, centred on zero"
         )
-    if np.ptp(thresholds) < lam / 4:
+    if lam and np.ptp(thresholds) < lam / 4:
         reason = f"{reach}, too little of ±{lam:g} to follow the signal"
     elif ones.all() or not ones.any():
         reason = "no comparator ever changes"
+    elif not thresholds.any():
+        return (Finding(reason=SIGNS, start=0, stop=len(ones), kind="scale"),)
     else:
         return ()
     return (Finding(reason=reason, start=0, stop=len(ones), kind="bits"),)

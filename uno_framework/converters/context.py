@@ -1,8 +1,20 @@
-"""A record's settings, as a user gave them."""
+"""A record and its settings, as a user gave them."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uno_framework.core.models.layout import Layout
 from uno_framework.core.types import Context
 from uno_framework.errors import UnoError
-from uno_framework.numerics.checks import MAX_SEED, non_negative, positive, whole
+from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.checks import (
+    MAX_SEED,
+    channels,
+    is_complex,
+    non_negative,
+    positive,
+    whole,
+)
 
 
 def checked_context(
@@ -26,3 +38,11 @@ def checked_context(
             "lower the bandwidth or give the true rate"
         )
     return context
+
+
+def as_channels(name: str, values: ArrayLike) -> tuple[Floats, Layout]:
+    """A real or complex signal as samples × real channels."""
+    if not is_complex(values):
+        return channels(name, values), Layout()
+    parts = [channels(name, part) for part in (np.real(values), np.imag(values))]
+    return np.stack(parts, axis=-1).reshape(len(parts[0]), -1), Layout(is_complex=True)

@@ -14,6 +14,7 @@ from uno_framework.converters.capture import Capture, Origin
 from uno_framework.core.contracts import Named
 from uno_framework.core.findings import bounded, merged, placed
 from uno_framework.core.interfaces import Sampler
+from uno_framework.core.models.layout import Layout
 from uno_framework.core.spans import Span, size_for, spans
 from uno_framework.core.types import Block, Context, Finding
 from uno_framework.errors import UnoError
@@ -69,6 +70,7 @@ class Sampling:
     signal: Analogue
     sampler: Named[Sampler]
     context: Context
+    layout: Layout
 
     def run(self, store: Store, threads: Threads) -> Capture:
         traits = self.sampler.traits
@@ -97,6 +99,7 @@ class Sampling:
             _constants={n: np.stack([b.constants[n] for b in firsts]) for n in firsts[0].constants},
             _source_samples=len(self.signal.source),
             _oversample=self.signal.oversample,
+            _layout=self.layout,
             _findings=merged(findings),
         )
 
@@ -162,9 +165,9 @@ def checked_block(
 
 
 def check_alike(sampler: Named[Sampler], block: Block, first: Block) -> None:
-    if block.settings != first.settings or _layout(block) != _layout(first):
+    if block.settings != first.settings or _array_forms(block) != _array_forms(first):
         raise UnoError(f"{sampler} must keep its settings and array types the same in every block")
 
 
-def _layout(block: Block) -> dict[str, object]:
+def _array_forms(block: Block) -> dict[str, object]:
     return {name: (array.dtype, array.shape[1:]) for name, array in block.arrays.items()}

@@ -19,6 +19,7 @@ MEANINGS = {
     "bandwidth": "the signal's bandwidth",
     "comparators": "comparator bits with known thresholds",
     "bounds": "bounds on each sample",
+    "intervals": "bits that put each sample in an interval",
     "codes": "the codes of a multi-bit ADC",
     "pulses": "the bits of a sigma-delta modulator that does not fold",
     "folded-pulses": "the bits of a modulo sigma-delta modulator",

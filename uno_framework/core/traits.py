@@ -33,7 +33,7 @@ def _trait(default: Any, kinds: str, read: Callable[[Any], Any] = bool) -> Any:
 class Traits:
     """A stage declares one by having an attribute of that name."""
 
-    needs: frozenset[str] = _trait(frozenset(), "solver unfolder refiner", _word_set)
+    needs: frozenset[str] = _trait(frozenset(), "solver unfolder refiner fidelity", _word_set)
     gives: frozenset[str] = _trait(
         frozenset(), "sampler solver unfolder refiner denoiser", _word_set
     )
@@ -53,7 +53,10 @@ class Traits:
 
     dimensions: frozenset[int] = _trait(frozenset(), "denoiser", frozenset)
     unit_range: bool = _trait(False, "denoiser")
+    sigma_scale: float = _trait(1.0, "denoiser", float)
     sigma_for: Callable[[float], float] | None = _trait(None, "denoiser", _only(Callable))
+
+    project: Callable[..., Any] | None = _trait(None, "step", _only(Callable))
 
     suffixes: tuple[str, ...] = _trait((), "reader", _words)
     purposes: frozenset[str] = _trait(frozenset(), "reader", _word_set)

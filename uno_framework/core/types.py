@@ -24,8 +24,8 @@ class Context:
         start: The position of the array's first sample in the record.
         channel: The channel, counted from 0.
         seed: The source of any randomness.
-        leakage: The most of the signal's amplitude that lies outside the band, as a share,
-            where that is certain: in a recording that `encode` interpolated.
+        every: The result keeps every so-manyth sample. Above 1, the band is certain.
+        leakage: The most of the signal's amplitude that then lies outside the band, as a share.
     """
 
     rate: float = 1.0
@@ -36,6 +36,7 @@ class Context:
     start: int = 0
     channel: int = 0
     seed: int = 0
+    every: int = 1
     leakage: float | None = None
 
     @property

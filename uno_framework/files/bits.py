@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from uno_framework.converters.capture import checked_bits
 from uno_framework.errors import UnoError
 from uno_framework.files.opening import opening
@@ -47,6 +49,8 @@ def read_bits(
 
 def read_thresholds(path: Path, bits: Bits, source: Path) -> tuple[Floats, tuple[str, ...]]:
     """Return a table with the columns of `bits`, which came from `source`, and notices."""
+    if str(path) == "0" and not path.exists():
+        return np.zeros((1, bits.table.shape[1])), ()
     table, notices = read_table(path)
     samples, count = bits.table.shape
     if table.ndim == 1:

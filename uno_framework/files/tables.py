@@ -15,29 +15,44 @@ from uno_framework.storage.recording import Recording
 from uno_framework.storage.writers.tables import Notices, checked_table
 
 
-def read_array(path: Path, variable: str | None = None, reader: Choice | None = None) -> Recording:
+def read_array(
+    path: Path,
+    variable: str | None = None,
+    reader: Choice | None = None,
+    *,
+    may_be_complex: bool = False,
+) -> Recording:
     """A finite 1-D or 2-D array, or a sparse one. ``data.mat:A`` names a variable too."""
     with opening(path, "array", reader, variable=variable) as opened:
         found = opened.read()
         with opened.blamed():
             array = found.samples[:] if isinstance(found.samples, LazyRows) else found.samples
-            array = checked_table(array) if isinstance(array, np.ndarray) else array
+            if isinstance(array, np.ndarray):
+                array = checked_table(array, may_be_complex=may_be_complex)
+            elif array.dtype.kind == "c" and not may_be_complex:
+                raise UnoError("the matrix is complex; give real numbers")
     return replace(found, samples=array)
 
 
 def read_table(
-    path: Path, variable: str | None = None, reader: Choice | None = None
+    path: Path,
+    variable: str | None = None,
+    reader: Choice | None = None,
+    *,
+    may_be_complex: bool = False,
 ) -> tuple[Floats, Notices]:
     """A full array as it is stored, and notices."""
-    found = read_array(path, variable, reader)
+    found = read_array(path, variable, reader, may_be_complex=may_be_complex)
     if not isinstance(array := found.samples, np.ndarray):
         raise UnoError(f"{path}: the matrix is sparse; save it as a full array")
     is_vector = found.format == "mat" and 1 in array.shape  # MATLAB has no 1-D arrays
     return array.ravel() if is_vector else array, found.notices
 
 
-def read_matrix(path: Path, variable: str | None = None) -> tuple[Any, Notices]:
+def read_matrix(
+    path: Path, variable: str | None = None, *, may_be_complex: bool = False
+) -> tuple[Any, Notices]:
     """As `read_table`, but a vector is one column, and a sparse file gives a CSR array."""
-    found = read_array(path, variable)
+    found = read_array(path, variable, may_be_complex=may_be_complex)
     array = found.samples
     return array[:, np.newaxis] if array.ndim == 1 else array, found.notices

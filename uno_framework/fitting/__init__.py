@@ -1,1 +1,1 @@
-"""Least squares as the data term of the loop."""
+"""What a fidelity is given and returns, and the data term that most are built on."""

@@ -45,17 +45,6 @@ def whole(name: str, value: object, least: int, most: int) -> int:
     return int(value)
 
 
-def first_sample(first: object, lam: float | None) -> float | None:
-    if first is None:
-        return None
-    if lam is None:
-        raise UnoError("this signal was not folded, so no offset was lost; leave out first")
-    value = finite("first", first)
-    if abs(value) > MOST_FOLDS * lam:
-        raise UnoError(f"first is {value:g}, where a lambda of {lam:g} is lost in the rounding")
-    return value
-
-
 def real_array(name: str, values: ArrayLike) -> Floats:
     """`values` as finite float64, so that unsigned input cannot wrap when differenced."""
     if np.ma.is_masked(values):
@@ -88,3 +77,21 @@ def channels(name: str, values: ArrayLike) -> Floats:
     if array.ndim == 2 and array.shape[1] > max(len(array), 16):
         raise UnoError(f"{name} has shape {array.shape}; transpose it to (samples, channels)")
     return array.reshape(len(array), -1)
+
+
+def is_complex(values: object) -> bool:
+    try:
+        return bool(np.iscomplexobj(values))  # type: ignore[arg-type]
+    except ValueError:  # ragged rows, which `real_array` reports
+        return False
+
+
+def first_sample(first: object, lam: float | None) -> complex | None:
+    """``None`` too if nothing was folded, since then no offset was lost."""
+    if first is None:
+        return None
+    parts = (first.real, first.imag) if isinstance(first, complex) else (first,)
+    value = complex(*(finite("first", part) for part in parts))
+    if lam is not None and abs(value) > MOST_FOLDS * lam:
+        raise UnoError(f"first is {first:g}, where a lambda of {lam:g} is lost in the rounding")
+    return None if lam is None else value if value.imag else value.real

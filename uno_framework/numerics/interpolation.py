@@ -1,6 +1,7 @@
 """Band-limited interpolation, which stands in for the analogue signal behind a recording."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,26 @@ def interpolate(x: Rows, factor: int, start: int, stop: int) -> Floats:
     index = _mirrored(np.arange(first - REACH + 1, last + REACH + 1), len(x))
     source = x[index.min() : index.max() + 1][index - index.min()]
     return _between(source, factor)[start - first * factor : stop - first * factor]
+
+
+def interpolation_matrix(length: int, factor: int, rows: int) -> Any:
+    """The first `rows` of `interpolate`, as a sparse matrix."""
+    from scipy import sparse
+
+    whole, phase = np.divmod(np.arange(rows), factor)
+    columns = _mirrored(whole[:, None] + np.arange(-REACH + 1, REACH + 1), length)
+    starts = np.arange(0, columns.size + 1, 2 * REACH)
+    matrix = sparse.csr_array(
+        (_phases(factor).T[phase].ravel(), columns.ravel(), starts), (rows, length)
+    )
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def interpolation_pulse(factor: int) -> Floats:
+    """What `interpolate` makes of a single 1, which lies at the pulse's middle."""
+    return np.r_[0.0, _phases(factor)[::-1].ravel()[1:], 0.0] if factor > 1 else np.ones(1)
 
 
 def band_after(factor: int, rate: float) -> float:

@@ -17,7 +17,7 @@ NAME = re.compile(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*")
 OUR_PACKAGES = ("framework", "plugins", "registry")
 IMPORTED = (
     *("Any", "Block", "Callable", "Comparators", "Component", "Context", "Estimate", "File"),
-    *("Floats", "Recording", "UnoError"),
+    *("Floats", "Recording", "UnoError", "Fit", "Problem", "Evidence", "Readings"),
 )
 
 

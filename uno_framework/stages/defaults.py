@@ -1,13 +1,15 @@
 """Choose the stages for a sampler or its capture."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from uno_framework.converters.capture import Origin
-from uno_framework.core.contracts import Named
+from uno_framework.core.contracts import Named, check_chain
 from uno_framework.core.engine.pipeline import Pipeline
 from uno_framework.core.interfaces import Sampler
 from uno_framework.core.traits import traits_of
+from uno_framework.core.types import Context
 from uno_framework.errors import UnoError
 from uno_framework.numerics.checks import positive
 from uno_framework.stages.options import parameters, python_name
@@ -16,6 +18,7 @@ from uno_registry import HOME
 
 DEFAULT_SAMPLER = "uno"
 DEFAULT_UNFOLDER = "beam"
+DENOISING = "denoise"
 NOTHING = "none"
 
 
@@ -37,10 +40,29 @@ def choose_sampler(
 
 
 def choose_decoder(
-    origin: Origin, solver: Choice | None, unfolder: Choice | None, refiner: Choice | None
+    origin: Origin,
+    context: Context,
+    solver: Choice | None,
+    unfolder: Choice | None,
+    refiner: Choice | None,
 ) -> Pipeline:
     choices = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
-    return Pipeline(*(choose_stage(origin, kind, choice) for kind, choice in choices.items()))
+    pipeline = Pipeline(*(choose_stage(origin, kind, choice) for kind, choice in choices.items()))
+    is_bandless = context.bandwidth is None and "bandwidth" in pipeline.refiner.traits.needs
+    if is_bandless and split(refiner) == (None, {}):
+        pipeline = replace(pipeline, refiner=resolve("refiner", NOTHING))
+    check_chain(origin.gives, context, pipeline.stages)
+    return pipeline
+
+
+def with_denoiser(refiner: Choice | None, denoiser: Choice | None) -> Choice | None:
+    """A denoiser is an option of the refiner that runs the loop."""
+    if split(denoiser) == (None, {}):
+        return refiner
+    name, options = split(refiner, DENOISING)
+    if "denoiser" not in parameters(factory_of("refiner", name)):
+        raise UnoError(f"the refiner {name!r} takes no denoiser; leave out one of the two")
+    return {"name": name, **options, "denoiser": denoiser}
 
 
 def choose_unfolding(unfolder: Choice | None, refiner: Choice | None) -> Pipeline:

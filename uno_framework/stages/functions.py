@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from uno_framework.stages.networks import is_network
 from uno_registry import KINDS
 
 
@@ -21,6 +22,7 @@ class FunctionStage:
 def is_function(kind: str, subject: object) -> bool:
     return (
         callable(subject)
+        and not is_network(subject)
         and not isinstance(subject, type)
         and not hasattr(subject, KINDS[kind].method)
     )

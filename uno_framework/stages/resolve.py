@@ -9,6 +9,7 @@ from typing import Any
 from uno_framework.core.contracts import Named
 from uno_framework.errors import UnoError
 from uno_framework.stages.functions import function_factory, is_function
+from uno_framework.stages.networks import Network, is_network
 from uno_framework.stages.options import checked_options, parameters
 from uno_registry import KINDS, Entry, Registry, RegistryError, discover, one_line
 
@@ -122,6 +123,8 @@ def _with_options(owner: str, stage: Any, options: Mapping[str, Any]) -> Any:
 
 def _checked(named: Named[Any]) -> Named[Any]:
     method = KINDS[named.kind].method
+    if named.kind == "denoiser" and is_network(named.stage) and not hasattr(named.stage, method):
+        return dataclasses.replace(named, stage=Network(named.stage))
     if not callable(getattr(named.stage, method, None)):
         raise UnoError(f"{named} has no method {method}(); give a {named.kind} or the name of one")
     return named

@@ -23,10 +23,10 @@ from uno_framework.storage.atomic import (
     replacing,
     uninterrupted,
 )
-from uno_framework.storage.capture_header import Header, describe
+from uno_framework.storage.capture_header import Header, describe, version_for
 
 FORMAT = "uno-capture"
-VERSION = 1
+VERSION = 2
 SUFFIXES = (".h5", ".hdf5")
 CHUNK_BYTES = 2**18
 # HDF5 1.8 is the oldest layout with checksums on its own structures, and every MATLAB reads it.
@@ -100,7 +100,7 @@ def create_capture(path: Path, fill: Callable[[FileStore], Capture]) -> dict[str
             header = json.dumps(described).encode("ascii")
             with uninterrupted():
                 file.attrs["format"] = np.bytes_(FORMAT)
-                file.attrs["format_version"] = np.int32(VERSION)
+                file.attrs["format_version"] = np.int32(version_for(described))
                 file.attrs["header"] = np.bytes_(header)
                 file.attrs["checksum"] = np.bytes_(hashlib.sha256(header).hexdigest())
         finally:
@@ -182,11 +182,17 @@ def _read_header(file: h5py.File) -> Header:
     if hashlib.sha256(header).hexdigest().encode() != _text(file, "checksum"):
         raise _Damaged("its header fails its checksum")
     try:
-        return Header.model_validate_json(header)
+        found = Header.model_validate_json(header)
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
         raise _Damaged(f"header field {place!r}: {problem['msg']}") from error
+    if version[0] > version_for(json.loads(header)):  # the checksum does not cover the version
+        raise UnoError(
+            f"the capture has format version {version[0]}, newer than its header; upgrade "
+            "uno-framework, or restore it from a copy"
+        )
+    return found
 
 
 def _verified(file: h5py.File, group: str, checksums: dict[str, str]) -> dict[str, Any]:

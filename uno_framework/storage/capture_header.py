@@ -1,12 +1,13 @@
 """The JSON header of a capture file; docs/capture-format.md describes it."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from uno_framework.converters.capture import Capture, Origin
 from uno_framework.converters.context import checked_context
+from uno_framework.core.models.layout import Layout
 from uno_framework.core.types import Finding
 from uno_framework.errors import UnoError
 
@@ -36,6 +37,7 @@ class Header(_Strict):
     seed: Annotated[str, Field(pattern=r"^[0-9]{1,20}$")]
     oversample: Count
     source_samples: Count
+    layout: Literal["channels", "complex"] = "channels"
     findings: list[Finding]
     arrays: Annotated[dict[str, str], Field(min_length=1)]
     constants: dict[str, str]
@@ -49,6 +51,8 @@ class Header(_Strict):
             raise UnoError("its arrays do not have the shapes that its header says")
         if ("folded" in self.sampler.gives) != (self.lam is not None):
             raise UnoError("its header must give lambda exactly if its samples are folded")
+        if self.layout == "complex" and self.channels % 2:
+            raise UnoError("its complex channels do not come in pairs")
         return Capture(
             _origin=Origin(
                 name=self.sampler.name,
@@ -64,8 +68,14 @@ class Header(_Strict):
             _constants=constants,
             _source_samples=self.source_samples,
             _oversample=self.oversample,
+            _layout=Layout(is_complex=self.layout == "complex"),
             _findings=tuple(self.findings),
         )
+
+
+def version_for(header: dict[str, Any]) -> int:
+    """The oldest format that holds it, so that earlier releases read all that they can."""
+    return 2 if "layout" in header else 1
 
 
 def describe(capture: Capture, arrays: dict[str, str], constants: dict[str, str]) -> dict[str, Any]:
@@ -87,6 +97,7 @@ def describe(capture: Capture, arrays: dict[str, str], constants: dict[str, str]
         "seed": str(capture._context.seed),
         "oversample": capture._oversample,
         "source_samples": capture._source_samples,
+        **({"layout": "complex"} if capture._layout.is_complex else {}),
         "findings": [asdict(finding) for finding in capture.findings],
         "arrays": arrays,
         "constants": constants,

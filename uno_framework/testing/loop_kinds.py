@@ -1,4 +1,4 @@
-"""Exercises for the two halves of PnP-ADMM."""
+"""Exercises for the parts of PnP-ADMM."""
 
 from typing import Any
 
@@ -6,11 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from uno_framework.api.encode import encode
+from uno_framework.api.recover import recover
 from uno_framework.core.contracts import Named, checked_values
 from uno_framework.numerics.arrays import Floats, rms
 from uno_framework.testing.exercise import Exercise, Unmet
 
-SIGMA = 0.08
+SIGMA, NOISE = 0.08, 0.02
+INTERVALS, PULSES = "one-bit", "sigma-delta"
 RHOS = (4.0, 1.5, 4.0)
 
 
@@ -105,3 +108,34 @@ class StepExercise(Exercise):
                         f"with rho = {rho:g} it misses the minimiser of ‖y − Aθ‖² + ρ‖θ − v‖²; "
                         "check the factor on rho, and remember that rho changes between calls"
                     )
+
+
+class FidelityExercise(Exercise):
+    scale_advice = "make every constant relative to the noise or to y's size"
+    edge_title = "few rows, and sparse and operator A"
+
+    def _case(self, scale: float, rows: int = 240, form: Any = np.array) -> tuple[Any, ...]:
+        random, theta = np.random.default_rng(0), np.zeros(40)
+        A, theta[::10] = random.standard_normal((rows, len(theta))), scale
+        y = A @ theta + scale * NOISE * random.standard_normal(rows)
+        sampler = PULSES if "pulses" in self.named.traits.needs else INTERVALS
+        return encode(y, sampler=sampler, bits=16, oversample=1), form(A), scale * NOISE, theta
+
+    def inputs(self, scale: float) -> list[Any]:
+        return [self._case(scale)]
+
+    def edge_inputs(self) -> list[Any]:
+        forms = (sparse.csr_array, aslinearoperator)
+        return [self._case(1, 1), self._case(1, 5), *(self._case(1, 60, form) for form in forms)]
+
+    def run(self, named: Named[Any], given: Any) -> Floats:
+        capture, A, noise, _ = given
+        return recover(capture, A, noise=noise, fidelity=named).theta
+
+    def check_job(self) -> None:
+        ((*_, theta),), (found,) = self.inputs(1), self.answers()
+        if (error := rms(found - theta) / rms(theta)) > 0.15:
+            raise Unmet(
+                f"a sparse θ came back from 16 bits a row with {error:.0%} error; check how it "
+                "reads the bits, and the order of its rows"
+            )

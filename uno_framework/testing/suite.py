@@ -15,7 +15,7 @@ from uno_framework.errors import UnoError
 from uno_framework.stages.resolve import Choice, find, resolve, split
 from uno_framework.testing.exercise import Exercise, Unmet, arrays_in
 from uno_framework.testing.experiment_kinds import MetricExercise, ReaderExercise, SignalExercise
-from uno_framework.testing.loop_kinds import DenoiserExercise, StepExercise
+from uno_framework.testing.loop_kinds import DenoiserExercise, FidelityExercise, StepExercise
 from uno_framework.testing.path_kinds import (
     RefinerExercise,
     SamplerExercise,
@@ -29,6 +29,7 @@ EXERCISES: dict[str, type[Exercise]] = {
     "solver": SolverExercise,
     "unfolder": UnfolderExercise,
     "refiner": RefinerExercise,
+    "fidelity": FidelityExercise,
     "step": StepExercise,
     "denoiser": DenoiserExercise,
     "reader": ReaderExercise,

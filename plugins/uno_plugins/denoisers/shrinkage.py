@@ -14,6 +14,9 @@ class Shrinkage(ABC):
 
     threshold: float
 
+    # The thresholds suit a fixed penalty, whose sigma is less than the noise that it meets.
+    sigma_scale = 0.75
+
     def __post_init__(self) -> None:
         check_positive("threshold", self.threshold)
 
@@ -86,3 +89,24 @@ class AdaptiveLasso(Shrinkage):
     def _shrunk(self, size: Floats, level: float) -> Floats:
         ratio = np.divide(level, size, out=np.ones_like(size), where=size > level)
         return np.asarray(size * (1 - ratio ** (1 + self.power)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class HardThreshold(Shrinkage):
+    """Keep the large entries as they are; with `keep`, just that many, whatever the noise."""
+
+    threshold: float = 4.0
+    keep: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("keep", self.keep, 1, 2**40)
+
+    def sigma_for(self, weight: float) -> float:
+        """The sigma at which this is the proximal map of `weight` times the count of nonzeros."""
+        return float(np.sqrt(2 * weight)) / self.threshold
+
+    def _shrunk(self, size: Floats, level: float) -> Floats:
+        if self.keep is None:
+            return np.where(size > level, size, 0)
+        return np.where(size >= np.sort(size, axis=None)[-min(self.keep, size.size)], size, 0)

@@ -16,7 +16,7 @@ _LONGEST_SIDE = 10**8
 
 
 def sparse_matrix(parts: Mapping[str, NDArray[Any]]) -> Any:
-    """Return a CSR array of finite float64 values."""
+    """Return a CSR array of finite float64 or complex128 values."""
     from scipy import sparse
 
     with parsing("a sparse NPZ", "scipy.sparse.save_npz"):
@@ -25,8 +25,6 @@ def sparse_matrix(parts: Mapping[str, NDArray[Any]]) -> Any:
             raise UnoError(
                 f"the matrix has shape {shape}; give it two sides of 1 to {_LONGEST_SIDE:,}"
             )
-        if parts["data"].dtype.kind == "c":
-            raise UnoError("the matrix is complex; save its real and imaginary parts as real rows")
         matrix = sparse.csr_array(_assembled(parts, shape))
     finite = np.isfinite(matrix.data)
     if not finite.all():
@@ -43,7 +41,8 @@ def _assembled(parts: Mapping[str, NDArray[Any]], shape: tuple[int, ...]) -> Any
     from scipy import sparse
 
     compressed = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}
-    layout, data = parts["format"].astype(str).item(), parts["data"].astype(np.float64)
+    layout, data = parts["format"].astype(str).item(), parts["data"]
+    data = data.astype(complex if data.dtype.kind == "c" else float)
     if layout == "coo":
         places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
         coords = tuple(_within(axis, 0, side - 1) for axis, side in zip(places, shape, strict=True))

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from uno_plugins.common import Floats, check_range
-from uno_plugins.steps.entries import DataStep
+from uno_plugins.steps.entries import DataStep, Projector
+
+NEWTON_STEPS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,5 +43,39 @@ class ConjugateGradients:
                 0
             ]
             return np.asarray(v + A.T @ last) if is_wide else last.copy()
+
+        return step
+
+    def project(self, A: Any, seed: int) -> Projector:
+        """Newton's method, whose every step is a ridge regression on the broken inequalities."""
+        from scipy.optimize import minimize_scalar
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def step(v: Floats, lower: Floats, upper: Floats, rho: float) -> Floats:
+            move, image = np.zeros(len(v)), A @ v
+
+            def cost(length: float) -> float:
+                moved = image + length * along
+                return float(
+                    np.sum((moved.clip(lower, upper) - moved) ** 2)
+                    + rho * np.sum((move + length * way) ** 2)
+                )
+
+            for _ in range(NEWTON_STEPS):
+                misses = image.clip(lower, upper) - image
+                curvature = LinearOperator(
+                    (len(v), len(v)),
+                    lambda x, broken=misses != 0: A.T @ (broken * (A @ x)) + rho * x,
+                    dtype=float,
+                )
+                way = cg(curvature, A.T @ misses - rho * move, rtol=0.03, maxiter=self.iterations)[
+                    0
+                ]
+                along = A @ way
+                length = minimize_scalar(cost, bounds=(0, 1.5), options={"xatol": 0.02}).x
+                move, image = move + length * way, image + length * along
+                if np.linalg.norm(way) <= 0.01 * np.linalg.norm(move):
+                    break
+            return v + move
 
         return step

@@ -9,6 +9,7 @@ from uno_framework import UnoError
 from uno_plugins.common import Floats
 
 DataStep = Callable[[Floats, float], Floats]
+Projector = Callable[[Floats, Floats, Floats, float], Floats]
 MOST_ENTRIES = 2 * 10**8
 
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from uno_framework import kaczmarz
 from uno_plugins.common import Floats, check_range
-from uno_plugins.steps.entries import DataStep, explicit
+from uno_plugins.steps.entries import DataStep, Projector, explicit
+
+SETTLED = 0.01  # a pass's steps, over the whole move; the loop gains nothing from more digits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +18,7 @@ class KaczmarzStep:
 
     Its least-norm solution is the step. For a tall A the transposed system is used. Each call
     starts from the last answer, and cuts its residual by `tolerance` in at most `passes`.
+    For the polyhedron it projects onto one inequality at a time, with Hildreth's correction.
     """
 
     tolerance: float = 1e-5
@@ -50,5 +53,24 @@ class KaczmarzStep:
             )
             last[:] += found.x[-size:] / root
             return np.asarray(v + A.T @ last) if is_wide else last.copy()
+
+        return step
+
+    def project(self, A: Any, seed: int) -> Projector:
+        from uno_plugins.steps.projection import SparseRows, hildreth
+
+        rows, random = SparseRows(explicit(A, "rka")), np.random.default_rng(seed)
+        pushes = np.zeros(A.shape[0])
+
+        def step(v: Floats, lower: Floats, upper: Floats, rho: float) -> Floats:
+            theta = np.asarray(v + pushes @ rows.matrix)
+            for _ in range(self.passes):
+                drawn = random.permutation(len(pushes))
+                moved = hildreth(
+                    rows.parts, rows.squares, (lower, upper), rho, drawn, pushes, theta
+                )
+                if moved <= SETTLED**2 * np.sum((theta - v) ** 2):
+                    break
+            return theta
 
         return step

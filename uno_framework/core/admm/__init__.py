@@ -1,1 +1,1 @@
-"""Noisy UNO: plug-and-play ADMM for y = Aθ + noise. `loop.py` is the paper's Algorithm 3."""
+"""Plug-and-play ADMM. `loop.py` is the paper's Algorithm 3, and `tuning.py` lets it tune itself."""

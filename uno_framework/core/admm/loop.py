@@ -4,13 +4,12 @@ It minimises f(θ) + η·R(θ), with a denoiser D in place of the proximal map o
 data term f is ‖y − Aθ‖². The paper's β is 2ρ.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
-from uno_framework.core.admm.schedule import Iteration, Schedule
+from uno_framework.core.admm.settings import Iteration
 from uno_framework.numerics.arrays import Floats, rms
 
 Callback = Callable[[Iteration, Floats], object]
@@ -24,6 +23,23 @@ class DataTerm(Protocol):
         ...
 
 
+class Schedule(ABC):
+    """Sets ρ and sigma, and says when to stop. When it changes them, it rescales u to match."""
+
+    rho: float
+    sigma: float
+    iterations: int
+    converged = False
+
+    def after_step(self, theta: Floats, nu: Floats, u: Floats) -> Floats:
+        """The u for the denoiser."""
+        return u
+
+    @abstractmethod
+    def after_pass(self, history: Sequence[Iteration], nu: Floats, u: Floats) -> Floats | None:
+        """The u for the next data step, or ``None`` to stop."""
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """The loop's three variables, and how it came to them."""
@@ -31,13 +47,8 @@ class State:
     theta: Floats
     nu: Floats
     u: Floats
-    converged: bool
-    history: tuple[Iteration, ...]
-
-    @staticmethod
-    def at_zero(size: int, history: tuple[Iteration, ...] = ()) -> "State":
-        theta, nu, u = np.zeros((3, size))
-        return State(theta, nu, u, False, history)
+    converged: bool = False
+    history: tuple[Iteration, ...] = ()
 
 
 def pnp_admm(
@@ -48,24 +59,22 @@ def pnp_admm(
     callback: Callback | None = None,
     last: int | None = None,
 ) -> State:
+    """Go on from `start`, to pass `last` at most."""
     theta, nu, u = start.theta, start.nu, start.u
     history: list[Iteration] = []
     for k in range(len(start.history) + 1, (last or schedule.iterations) + 1):  # line 8
-        sigma, rho, previous = schedule.sigma, schedule.rho, nu
+        previous = nu
 
-        theta = data.step(nu - u, rho)  # line 9: argmin f(θ) + ρ‖θ − ν + u‖²
-        nu = denoise(theta + u, sigma)  # line 10
+        theta = data.step(nu - u, schedule.rho)  # line 9: argmin f(θ) + ρ‖θ − ν + u‖²
+        u = schedule.after_step(theta, nu, u)  # as printed, u stays
+        nu = denoise(theta + u, schedule.sigma)  # line 10
         u = u + theta - nu  # line 11
 
-        history.append(
-            Iteration(
-                number=k, sigma=sigma, rho=rho, primal=rms(theta - nu), dual=rms(nu - previous)
-            )
-        )
+        gaps = {"primal": rms(theta - nu), "dual": rms(nu - previous)}
+        history.append(Iteration(number=k, sigma=schedule.sigma, rho=schedule.rho, **gaps))
         if callback is not None:
             callback(history[-1], nu)
-        if schedule.has_converged(history) or schedule.has_diverged(history):
+        if (rescaled := schedule.after_pass(history, nu, u)) is None:  # as printed, u stays
             break
-        schedule.advance(history)
-        u *= schedule.memory * rho / schedule.rho  # as printed, both factors are 1
-    return State(theta, nu, u, schedule.has_converged(history), (*start.history, *history))
+        u = rescaled
+    return State(theta, nu, u, schedule.converged, (*start.history, *history))

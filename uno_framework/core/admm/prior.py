@@ -10,11 +10,16 @@ from uno_framework.core.interfaces import Denoiser
 from uno_framework.errors import UnoError
 from uno_framework.numerics.arrays import Floats, rms
 
+PROBE = 0.1  # times sigma: more would raise the noise, and less would miss discrete choices
+
 
 @dataclass(frozen=True)
 class Prior:
+    """Call it with a vector and sigma. The vector holds `parts` arrays of `shape`, end to end."""
+
     denoiser: Named[Denoiser]
     shape: tuple[int, ...]
+    parts: int = 1
 
     def __post_init__(self) -> None:
         taken = sorted(self.denoiser.traits.dimensions)
@@ -25,16 +30,23 @@ class Prior:
                 f"shape {self.shape}; {cure}, or choose another denoiser"
             )
 
+    def __str__(self) -> str:
+        return str(self.denoiser)
+
+    @property
+    def sigma_scale(self) -> float:
+        return self.denoiser.traits.sigma_scale
+
+    @property
+    def is_lasso(self) -> bool:
+        return "lasso" in self.denoiser.traits.gives and self.sigma_for is not None
+
     @property
     def sigma_for(self) -> Callable[[float], float] | None:
         return self.denoiser.traits.sigma_for
 
     def __call__(self, v: Floats, sigma: float) -> Floats:
-        low, span = 0.0, 1.0
-        if self.denoiser.traits.unit_range:
-            low, span = float(v.min()), float(np.ptp(v)) or 1.0
-        returned = self.denoiser.stage.denoise((v.reshape(self.shape) - low) / span, sigma / span)
-        clean = low + span * checked_values(self.denoiser, returned, self.shape).ravel()
+        clean = np.concatenate([self._one(x, sigma) for x in v.reshape(self.parts, *self.shape)])
         if rms(clean) > 1.5 * rms(v) + sigma:
             raise UnoError(
                 f"{self.denoiser} returned {rms(clean) / (rms(v) or sigma):.3g} times the size of "
@@ -42,7 +54,17 @@ class Prior:
             )
         return clean
 
-    def freedom(self, v: Floats, sigma: float) -> float:
-        """How many independent values pass through it at `v`: its divergence, by one probe."""
-        probe = np.random.default_rng(0).choice([-0.1, 0.1], len(v)) * sigma
-        return float(probe @ (self(v + probe, sigma) - self(v, sigma)) / (0.1 * sigma) ** 2)
+    def _one(self, x: Floats, sigma: float) -> Floats:
+        low, span = 0.0, 1.0
+        if self.denoiser.traits.unit_range:
+            low, span = float(x.min()), float(np.ptp(x)) or 1.0
+        returned = self.denoiser.stage.denoise((x - low) / span, sigma / span)
+        return low + span * checked_values(self.denoiser, returned, self.shape).ravel()
+
+    def passed(self, v: Floats, sigma: float, clean: Floats) -> tuple[float, float]:
+        """The share of a small change in `v` that reaches `clean`, and of its power. One probe."""
+        probe = np.random.default_rng(0).choice([-PROBE, PROBE], len(v)) * sigma
+        if self.denoiser.traits.unit_range:  # the range must stay as it is
+            probe *= (v - abs(probe) > v.min()) & (v + abs(probe) < v.max())
+        moved, power = self(v + probe, sigma) - clean, float(probe @ probe) or np.inf
+        return float(probe @ moved) / power, float(moved @ moved) / power

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import length_hint
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from uno_framework.core.engine.pipeline import Pipeline, Recovered, Stretch
 from uno_framework.core.engine.stitching import Stitcher
 from uno_framework.core.findings import bounded, decimated, merged, within
+from uno_framework.core.models.layout import Layout
 from uno_framework.core.types import Context, Finding, Result
 from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.threads import Threads
@@ -43,7 +44,8 @@ class Job:
     stretches: Iterable[Stretch]
     shape: tuple[int, int]
     step: int = 1
-    first: float | None = None
+    layout: Layout = field(default_factory=Layout)
+    first: complex | None = None
     centre: float | None = None
     known: Sequence[Finding] = ()
 
@@ -99,18 +101,18 @@ class Job:
 
     def _lost_offsets(self, means: Floats, firsts: Floats) -> Floats:
         """The jumps that bring each mean nearest zero, or each start nearest `first`."""
-        folding, wanted = (
-            self.context.folding,
-            -means if self.first is None else self.first - firsts,
-        )
-        return np.zeros(len(means)) if folding is None else folding.nearest(wanted)
+        folding, first = self.context.folding, self.first
+        if folding is None or first is None:
+            return np.zeros(len(means)) if folding is None else folding.nearest(-means)
+        parts = [first.real, first.imag if self.layout.is_complex else first.real]
+        return folding.nearest(np.resize(parts, len(firsts)) - firsts)
 
     def _result(self, samples: Floats, folded: Floats, summary: Summary, used: Context) -> Result:
         if summary.offsets.any():
             samples += summary.offsets
         return Result(
-            samples=samples[:, 0] if self.shape[1] == 1 else samples,
-            folded=folded[:, 0] if self.shape[1] == 1 else folded,
+            samples=self.layout.array(samples),
+            folded=self.layout.array(folded),
             rate=self.rate,
             lam=used.lam,
             bandwidth=used.bandwidth,

@@ -59,9 +59,9 @@ class Pipeline:
         return threads.map(self._recover, stretch.channels)
 
     def _recover(self, given: Block | Estimate) -> Recovered:
-        estimate = self._solve(given) if isinstance(given, Block) else given
-        unfolded = self._unfold(estimate) if estimate.folded else estimate
-        refined = self._refine(unfolded)
+        estimate = self.solve(given) if isinstance(given, Block) else given
+        unfolded = self.unfold(estimate)
+        refined = self.refine(unfolded)
         variance = estimate.variance if refined.variance is None else refined.variance
         return Recovered(
             estimate.values,
@@ -71,14 +71,15 @@ class Pipeline:
             None if variance is None else float(np.mean(variance)),
         )
 
-    def _solve(self, block: Block) -> Estimate:
+    def solve(self, block: Block) -> Estimate:
         assert self.solver is not None
         estimate = checked_estimate(self.solver, self.solver.stage.solve(block), len(block))
         return replace(estimate, findings=(*block.findings, *estimate.findings))
 
-    def _unfold(self, estimate: Estimate) -> Estimate:
+    def unfold(self, estimate: Estimate) -> Estimate:
         folding, length = estimate.context.folding, len(estimate.values)
-        assert folding is not None
+        if folding is None or not estimate.folded:
+            return estimate
         counts = checked_outcome(self.unfolder, self.unfolder.stage.unfold(estimate), length)
         if counts.repairs is not None:
             # A mended sample is known only roughly, so it must not bind a refiner.
@@ -99,7 +100,7 @@ class Pipeline:
             doubts += (Finding(reason=reason, start=0, stop=len(x)),)
         return doubts
 
-    def _refine(self, unfolded: Estimate) -> Outcome:
+    def refine(self, unfolded: Estimate) -> Outcome:
         returned = self.refiner.stage.refine(unfolded)
         return checked_outcome(self.refiner, returned, len(unfolded.values))
 

@@ -33,6 +33,8 @@ class Case:
     def key(self) -> str:
         """Names the case by what was asked for, never by where it stands in the file."""
         stages = {kind: setup.identity() for kind, setup in self.stages.items()}
+        if stages.get("fidelity") == [None, {}]:  # folders from before there was a choice
+            del stages["fidelity"]
         return digest([self.system, self.problem.settings(), self.oversampling, stages])
 
     def costs(self) -> dict[str, Any]:

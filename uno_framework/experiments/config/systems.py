@@ -8,7 +8,7 @@ from typing import Any
 
 from uno_framework.converters.capture import Origin
 from uno_framework.core.admm.prior import Prior
-from uno_framework.core.admm.schedule import Settings
+from uno_framework.core.admm.settings import Settings
 from uno_framework.core.contracts import Named, check_chain
 from uno_framework.core.types import Context
 from uno_framework.errors import UnoError
@@ -21,11 +21,11 @@ from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
 from uno_framework.stages import defaults, recovery
 from uno_framework.stages.options import parameters
-from uno_framework.stages.resolve import factory_of
+from uno_framework.stages.resolve import factory_of, resolve
 
 DECODER = ("solver", "unfolder", "refiner")
 CONVERTER = ("sampler", *DECODER)
-LOOP = ("denoiser", "step", "admm")
+LOOP = ("fidelity", "denoiser", "step", "admm")
 ADMM_OPTIONS = tuple(parameters(Settings))
 
 
@@ -166,11 +166,20 @@ class System:
                     choices["denoiser"], problem.shape, True
                 )
                 Prior(named["denoiser"], problem.shape)
-            with at("step"):
-                named["step"] = recovery.choose_step(choices["step"], problem.matrix_shape, True)
             with at("admm"):
                 given = {key: value for key, value in choices["admm"].items() if key != "name"}
                 named["admm"] = Named("admm", "pnp-admm", recovery.choose_settings(given))
+            with at("step"):
+                resolve("step", choices["step"], recovery.FACTORING)
+            with at("fidelity"):
+                named["fidelity"], named["step"] = recovery.choose_data_term(
+                    choices["fidelity"],
+                    choices["step"],
+                    problem.matrix_shape,
+                    True,
+                    recovery.evidence_words(origin.gives, named["solver"]),
+                    named["admm"].stage,
+                )
         setups = {}
         for kind, stage in named.items():
             options = dict(choices[kind])

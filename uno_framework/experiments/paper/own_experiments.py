@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from uno_framework.experiments.report import maps
+from uno_framework.experiments.report.charts import crossed_figure
 from uno_framework.experiments.report.formatting import Grid, describe, shown
 from uno_framework.experiments.report.page import FIGURES, Picture, Section, picture
 from uno_framework.experiments.run.tables import Scored
@@ -133,7 +134,22 @@ def bits_section(scored: Sequence[Scored], folder: Path) -> Section:
     )
 
 
+def from_bits_section(scored: Sequence[Scored], folder: Path) -> Section:
+    model, trials = scored[0].case.problem.settings(), len(scored[0].records)
+    caption = "NMSE against bits. Colour is the fidelity, and the dash is the denoiser."
+    return Section(
+        "Converter, fidelity and denoiser",
+        [
+            f"θ has {model['nonzeros']} nonzeros among {model['columns']} entries, behind "
+            f"{model['rows']:,} Gaussian rows; {trials} trials at each point. No system is told "
+            "anything about θ.",
+            _picture(crossed_figure(scored), folder, "from-bits", caption),
+        ],
+    )
+
+
 OWN_SECTIONS: dict[str, Callable[[Sequence[Scored], Path], Section]] = {
     "limits": limits_section,
     "bits": bits_section,
+    "from-bits": from_bits_section,
 }

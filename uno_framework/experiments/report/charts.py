@@ -4,11 +4,13 @@ import math
 import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any
+from itertools import product
+from typing import Any, Final
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from uno_framework.experiments.pictures import BLUE, COLOURS, GREY, RED, draw
@@ -19,7 +21,7 @@ WIDTH = 7.0  # inches: two columns of a journal
 MOST_LINES = 24
 MOST_PANELS = 12
 MARKERS = "osD^vP"
-DASHES = ("-", "--", ":", "-.")
+DASHES: Final = ("-", "--", ":", "-.")
 
 
 def literal(text: str, width: int = 60) -> str:
@@ -199,4 +201,54 @@ def spectrum_figure(traced: Sequence[Scored]) -> Figure:
     _tidy(axes, "frequency, Hz", "error density, dB/Hz")
     labels = [describe(each.case.system, each.case.labels) for each in panels]
     _legend(figure, [*handles, edge], [*labels, "the band's edge"], 0)
+    return figure
+
+
+def crossed_figure(scored: Sequence[Scored]) -> Figure:
+    """A panel for each converter, a colour for each fidelity and a dash for each denoiser."""
+    systems = list(dict.fromkeys(each.case.system for each in scored))
+    fidelities, denoisers = (
+        list(dict.fromkeys(each.case.labels[key] for each in scored))
+        for key in ("fidelity", "denoiser")
+    )
+    figure = new_figure(2.7)
+    panels = figure.subplots(1, len(systems), sharey=True, squeeze=False)[0]
+    for axes, system in zip(panels, systems, strict=True):
+        own = [each for each in scored if each.case.system == system]
+        position = _abscissa(axes, own, "sampler.bits")
+        for (colour, fidelity), (dash, denoiser) in product(
+            enumerate(fidelities), enumerate(denoisers)
+        ):
+            line = [
+                e
+                for e in own
+                if (e.summary["fidelity"], e.summary["denoiser"]) == (fidelity, denoiser)
+            ]
+            errors = [each.summary["nmse_db"] for each in line]
+            axes.plot(
+                [*map(position, line)],
+                errors,
+                color=COLOURS[colour],
+                linestyle=DASHES[1 - dash],
+                marker=MARKERS[colour],
+                markersize=4,
+                fillstyle="none",
+            )
+        _tidy(axes, "bits a measurement", "NMSE, dB" * (system == systems[0]))
+        axes.set_title(literal(system), fontsize=10)
+    handles = [
+        Line2D([], [], color=COLOURS[k], marker=MARKERS[k], fillstyle="none")
+        for k in range(len(fidelities))
+    ]
+    handles += [
+        Line2D([], [], color="black", linestyle=DASHES[1 - k]) for k in range(len(denoisers))
+    ]
+    figure.legend(
+        handles,
+        fidelities + denoisers,
+        loc="outside lower center",
+        ncols=3,
+        frameon=False,
+        fontsize=9,
+    )
     return figure

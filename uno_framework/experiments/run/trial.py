@@ -133,6 +133,10 @@ def _signal_task(case: Case, problem: Problem, random: np.random.Generator, seed
 
 def _model_task(case: Case, problem: Linear, random: np.random.Generator, seed: int) -> Task:
     draw = problem.draw(random)
+    # To name a decoder's stage is to ask for decoding first.
+    named = [
+        kind for kind in DECODER if not case.stages[kind].is_default or case.stages[kind].options
+    ]
 
     def answer() -> Answer:
         fit = recover(
@@ -142,7 +146,7 @@ def _model_task(case: Case, problem: Linear, random: np.random.Generator, seed: 
             shape=problem.shape,
             admm=case.stages["admm"].options,
             seed=seed,
-            **_named(case, *DECODER, "denoiser", "step"),
+            **_named(case, *named, "fidelity", "denoiser", "step"),
         )
         return Answer(fit.theta, None, fit.findings)
 

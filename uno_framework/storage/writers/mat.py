@@ -25,6 +25,11 @@ def write_mat_signal(file: BinaryIO, rows: Rows, rate: float) -> tuple[str, ...]
     return write_mat(file, rows[:], rate)
 
 
+def write_complex_mat(file: BinaryIO, rows: Rows, rate: float) -> tuple[str, ...]:
+    _check_size(len(rows) * rows.shape[1])
+    return write_mat(file, rows[:].view(complex), rate)
+
+
 def _check_size(values: int) -> None:
     if 8 * values > _LARGEST:
         raise UnoError("a MAT variable holds less than 2 GiB; write .npy instead")

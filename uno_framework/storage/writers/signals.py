@@ -23,6 +23,7 @@ _WRITERS: Mapping[str, Callable[[BinaryIO, Rows, float], tuple[str, ...]]] = {
     ".wav": wav.write_wav,
     ".mat": mat.write_mat_signal,
 }
+_COMPLEX_WRITERS = {".npy": npy.write_complex_npy, ".mat": mat.write_complex_mat}
 
 
 def check_signal_output(path: Path, rate: float | None = None) -> None:
@@ -36,13 +37,16 @@ def check_signal_output(path: Path, rate: float | None = None) -> None:
                 wav.whole_rate(rate)
 
 
-def write_signal(path: Path, samples: ArrayLike | Rows, rate: float) -> tuple[str, ...]:
+def write_signal(
+    path: Path, samples: ArrayLike | Rows, rate: float, *, is_complex: bool = False
+) -> tuple[str, ...]:
     """Write samples of shape (n,) or (n, channels), whole or not at all; return notices.
 
-    `Rows` are read a slice at a time, and perhaps twice.
+    `Rows` are read a slice at a time, and perhaps twice. If `is_complex`, each pair of
+    channels is a complex one, in the formats that have such a type.
     """
     check_signal_output(path, rate)
-    write = _WRITERS[path.suffix.lower()]
+    write = {**_WRITERS, **(_COMPLEX_WRITERS if is_complex else {})}[path.suffix.lower()]
     with naming(path):
         rows = _as_rows(samples)
     shape = (len(rows), math.prod(rows.shape[1:]))

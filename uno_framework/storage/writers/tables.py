@@ -40,10 +40,24 @@ def write_table(path: Path, array: ArrayLike) -> Notices:
     check_table_output(path, np.shape(array))
     write = _WRITERS[path.suffix.lower()]
     with replacing(path) as scratch, scratch.open("wb") as file, naming(path):
-        return named(path, write(file, checked_table(np.asarray(array))))
+        table, notices = checked_table(np.asarray(array), may_be_complex=True), tuple[str, ...]()
+        if table.dtype.kind == "c" and write is png.write_png:
+            raise UnoError("a PNG cannot hold complex values; write .npy or .mat, or give --real")
+        if table.dtype.kind == "c" and write is csv.write_grid:
+            table, notices = as_columns(table), ("real and imaginary parts are columns in turn",)
+        return named(path, notices + write(file, table))
 
 
-def checked_table(array: NDArray[Any]) -> Floats:
+def as_columns(array: NDArray[Any]) -> Floats:
+    """A complex array with each value's two parts side by side; a real one as it is."""
+    if array.dtype.kind != "c":
+        return array
+    return np.ascontiguousarray(array.reshape(len(array), -1)).view(np.float64)
+
+
+def checked_table(array: NDArray[Any], *, may_be_complex: bool = False) -> NDArray[Any]:
+    if may_be_complex and array.dtype.kind == "c":
+        return np.asarray(checked_table(array.real) + 1j * checked_table(array.imag))
     if array.dtype.kind not in "biuf":
         raise UnoError(f"the array holds {array.dtype} values; give real numbers")
     if array.ndim not in (1, 2) or array.size == 0:

@@ -11,6 +11,7 @@ import numpy as np
 
 from uno_framework.kit import compiled
 from uno_plugins.common import Floats, typical_of
+from uno_plugins.refiners.basis import Projection
 from uno_plugins.refiners.consistent.band import BandFit, variance_stride
 
 ROUNDS = 12
@@ -27,28 +28,52 @@ _TABLE = np.array(
 )
 
 
-def posterior_mean(
-    lower: Floats, upper: Floats, extra: Floats, band: BandFit
-) -> tuple[Floats, Floats]:
-    """The mean and its variance. `extra` is the variance of known noise on each sample."""
-    least_noise = 1e-5 * max(typical_of((upper - lower) ** 2) / 12, 1e-18)
-    noise = max(band.excess, least_noise)
-    fit, spread, precision = band.fit, band.fit_variance, band.weights.copy()
-    pull = precision * (lower + upper) / 2
-    if band.excess or band.misfit.any():  # then the band's own fit trusted its samples too much
-        precision = 1 / (1 / precision + noise + extra)
-        pull = precision * (lower + upper) / 2
-        fit = fit.basis.fit(pull, precision, band.prior, fit)
-        spread = fit.variance(variance_stride(fit.basis))
-    for _ in range(ROUNDS):
-        spread = np.maximum(spread, least_noise * 1e-3)
-        step = _renew_sites(fit.values, spread, lower, upper, extra + noise, precision, pull)
-        noise = max(noise + step, noise / 4, least_noise)
-        previous, fit = fit.values, fit.basis.fit(pull, precision, band.prior, fit)
-        if np.mean((fit.values - previous) ** 2 / spread) < SETTLED**2:
-            break
-        spread = fit.variance(variance_stride(fit.basis))
-    return fit.values, spread
+class Sites:
+    """Each sample's Gaussian site, and the latest `fit` to them with its variance, `spread`.
+
+    `extra` is the variance of known noise on each sample. Without `bounds`, the samples are
+    Gaussian already, and the sites never change.
+    """
+
+    def __init__(
+        self,
+        values: Floats,
+        variance: Floats,
+        bounds: tuple[Floats, Floats] | None,
+        extra: Floats,
+        band: BandFit,
+    ) -> None:
+        self.bounds, self._extra, self._prior = bounds, extra, band.prior
+        self._least_noise = 1e-5 * max(typical_of(variance), 1e-18)
+        self._noise = max(band.excess, self._least_noise)
+        self.fit, self.spread, self.precision = band.fit, band.fit_variance, band.weights.copy()
+        if bounds is None:
+            self.precision = 1 / (variance + band.excess + extra)
+        elif band.excess or band.misfit.any():  # then the band's own fit trusted them too much
+            self.precision = 1 / (1 / self.precision + self._noise + extra)
+        self.pull = self.precision * values
+        if bounds is None or band.excess or band.misfit.any():
+            self.fit = self.fit.basis.fit(self.pull, self.precision, self._prior, self.fit)
+            self.spread = self.fit.variance(variance_stride(self.fit.basis))
+
+    def settle(self) -> None:
+        for _ in range(0 if self.bounds is None else ROUNDS):
+            previous = self.fit
+            self.renew(previous, self.spread)
+            self.fit = previous.basis.fit(self.pull, self.precision, self._prior, previous)
+            if np.mean((self.fit.values - previous.values) ** 2 / self.spread) < SETTLED**2:
+                break
+            self.spread = self.fit.variance(variance_stride(self.fit.basis))
+
+    def renew(self, fit: Projection, spread: Floats | None = None) -> None:
+        """From a fit to these sites, and perhaps to others besides."""
+        if self.bounds is None:
+            return
+        spread = fit.variance(variance_stride(fit.basis)) if spread is None else spread
+        self.fit, self.spread = fit, np.maximum(spread, self._least_noise * 1e-3)
+        noise = self._extra + self._noise
+        step = _renew_sites(fit.values, self.spread, *self.bounds, noise, self.precision, self.pull)
+        self._noise = max(self._noise + step, self._noise / 4, self._least_noise)
 
 
 @compiled

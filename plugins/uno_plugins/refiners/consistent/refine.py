@@ -1,11 +1,13 @@
 """Refine where the samples keep to a band, and report where they do not."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from uno_framework import Estimate, Finding, Outcome, findings_where
 from uno_plugins.common import Floats, moving_mean
-from uno_plugins.refiners.consistent.band import WINDOW, BandFit, fit_band, variance_stride
-from uno_plugins.refiners.consistent.posterior import posterior_mean
+from uno_plugins.refiners.consistent.band import WINDOW, BandFit, fit_band
+from uno_plugins.refiners.consistent.posterior import Sites
 
 FEWEST_SAMPLES = 8
 # More than this share of the power outside the band is signal, not noise.
@@ -13,16 +15,32 @@ MOST_NOISE = 0.1
 FOLD_SIZED = 0.6  # times λ
 
 
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """A band that the samples bear out, and sites for them, in units of `scale` about `centre`."""
+
+    centre: float
+    scale: float
+    band: BandFit
+    sites: Sites
+    outcome: Outcome
+
+
 def refine(estimate: Estimate) -> Outcome:
+    found = refinement(estimate)
+    return found if isinstance(found, Outcome) else found.outcome
+
+
+def refinement(estimate: Estimate) -> Refinement | Outcome:
+    """Just an outcome, where the band is of no use."""
     context, lower, upper = estimate.context, estimate.lower, estimate.upper
-    assert context.oversampling is not None
     if lower is not None and upper is not None:
         values, variance = (lower + upper) / 2, (upper - lower) ** 2 / 12
     else:
         values = estimate.values
         variance = np.zeros(len(values)) if estimate.variance is None else estimate.variance
     centre, scale = float(values.mean()), float(np.sqrt(values.var() + variance.mean()))
-    if scale == 0 or len(values) < FEWEST_SAMPLES:
+    if scale == 0 or len(values) < FEWEST_SAMPLES or context.oversampling is None:
         return Outcome(values=estimate.values.copy())
     values, variance = (values - centre) / scale, np.maximum(variance / scale**2, 1e-18)
 
@@ -34,22 +52,19 @@ def refine(estimate: Estimate) -> Outcome:
         return Outcome(values=estimate.values.copy(), findings=(_wider(reason, estimate),))
 
     # Samples that stray count as very noisy, so that they do not bend the fit around them.
-    extra = np.zeros(len(values))
+    extra, bounds = np.zeros(len(values)), None
     if band.misfit.any():
         extra[band.misfit] = 10 * np.abs(moving_mean(band.residual**2, 2 * WINDOW))[band.misfit]
     if lower is not None and upper is not None:
-        fit, spread = posterior_mean(
-            (lower - centre) / scale, (upper - centre) / scale, extra, band
-        )
-    else:
-        weights = 1 / (variance + band.excess + extra)
-        weighted = band.fit.basis.fit(weights * values, weights, band.prior, band.fit)
-        fit, spread = weighted.values, weighted.variance(variance_stride(weighted.basis))
-    return Outcome(
-        values=np.where(band.misfit, estimate.values, centre + scale * fit),
-        variance=scale**2 * np.where(band.misfit, variance, spread),
-        findings=_findings(band, scale * (values - fit), variance, estimate),
+        bounds = (lower - centre) / scale, (upper - centre) / scale
+    sites = Sites(values, variance, bounds, extra, band)
+    sites.settle()
+    outcome = Outcome(
+        values=np.where(band.misfit, estimate.values, centre + scale * sites.fit.values),
+        variance=scale**2 * np.where(band.misfit, variance, sites.spread),
+        findings=_findings(band, scale * (values - sites.fit.values), variance, estimate),
     )
+    return Refinement(centre, scale, band, sites, outcome)
 
 
 def _findings(

@@ -71,6 +71,14 @@ def solve(block: Block, noise: float | None, flips: float | None) -> Estimate:
     )
 
 
+def fitted_noise(block: Block) -> float:
+    """The standard deviation of the comparators' own noise, as their contradictions show it."""
+    comparators = Comparators(block)
+    rows = _fitted_rows(len(block), comparators.count)
+    thresholds = comparators.thresholds()[rows] / comparators.span
+    return comparators.span * Comparisons.sorted(thresholds, comparators.bits()[rows]).fit()[0]
+
+
 def _fitted_rows(samples: int, count: int) -> Flags:
     """Scattered rows: a stride could keep time with the signal or the thresholds."""
     wanted = max(FITTED_BITS // count, FEWEST_FITTED)

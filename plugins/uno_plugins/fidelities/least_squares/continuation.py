@@ -1,10 +1,11 @@
-"""The loop's parameters: their defaults, their continuation, and when to stop."""
+"""The loop's parameters for a known noise: their defaults, their continuation, and when to stop."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
-from uno_framework.numerics import checks
+from uno_framework import Iteration
+from uno_framework.kit import Schedule, Settings
+from uno_plugins.common import Floats
 
 # With columns of norm c, least squares alone would leave θ an error of about noise/c.
 FINAL_SIGMA = 1.25  # times noise/c
@@ -18,46 +19,7 @@ STUCK, FORGETTING = 25, 0.2
 DIVERGED = 1e6
 
 
-@dataclass(frozen=True, kw_only=True)
-class Iteration:
-    """One pass of the loop. The residuals are RMS values in the units of θ.
-
-    Attributes:
-        sigma: What the denoiser was told.
-        rho: What the data step was told.
-        primal: The gap between the data step's θ and the denoiser's ν.
-        dual: How far ν moved.
-    """
-
-    number: int
-    sigma: float
-    rho: float
-    primal: float
-    dual: float
-
-    @property
-    def residual(self) -> float:
-        return max(self.primal, self.dual)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The `admm` options. Whatever is left out is chosen from the noise and the data."""
-
-    eta: float | None = None
-    beta: float | None = None
-    iterations: int | None = None
-    tolerance: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("eta", "beta"):
-            if getattr(self, name) is not None:
-                checks.positive(name, getattr(self, name))
-        checks.whole("iterations", 1 if self.iterations is None else self.iterations, 1, 10**7)
-        checks.non_negative("tolerance", self.tolerance or 0)
-
-
-class Schedule:
+class Continuation(Schedule):
     """Sigma falls from the size of θ to its final value, while ρ·σ² stays the same.
 
     Non-convex denoisers stall if they start at the final sigma. A given β turns this off.
@@ -96,15 +58,21 @@ class Schedule:
         self._accepts_plateau = settings.tolerance is None
         self._plateau = PLATEAU * (1e-3 if is_exact else 1)
 
-    @property
-    def rho(self) -> float:
-        return self._rho * (self.final_sigma / self.sigma) ** 2
+        self.rho = self._rho * (self.final_sigma / self.sigma) ** 2
+
+    def after_pass(self, history: Sequence[Iteration], nu: Floats, u: Floats) -> Floats | None:
+        self.converged = self._has_converged(history)
+        if self.converged or not history[-1].residual < self._largest:
+            return None
+        self._advance(history)
+        before, self.rho = self.rho, self._rho * (self.final_sigma / self.sigma) ** 2
+        return u * (self.memory * before / self.rho)
 
     def _unrest(self, iteration: Iteration) -> float:
         """With a damped dual variable, θ and ν come to rest apart."""
         return iteration.residual if self.memory == 1 else iteration.dual
 
-    def advance(self, history: Sequence[Iteration]) -> None:
+    def _advance(self, history: Sequence[Iteration]) -> None:
         residual = self._unrest(history[-1])
         self._waited += 1
         if self.sigma > self.final_sigma:
@@ -116,7 +84,7 @@ class Schedule:
         if self._may_forget and (is_growing or self._waited >= STUCK):
             self.memory, self._waited = max(self.memory - FORGETTING, 0.0), 0
 
-    def has_converged(self, history: Sequence[Iteration]) -> bool:
+    def _has_converged(self, history: Sequence[Iteration]) -> bool:
         if history[-1].sigma > self.final_sigma:
             return False
         if self._unrest(history[-1]) < self._tolerance * self.final_sigma:
@@ -130,6 +98,3 @@ class Schedule:
             and max(recent[-3:]) < self._plateau * self.final_sigma
             and min(recent[PLATEAU_LENGTH:]) > 0.8 * min(recent[:PLATEAU_LENGTH])
         )
-
-    def has_diverged(self, history: Sequence[Iteration]) -> bool:
-        return not history[-1].residual < self._largest

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from uno_framework.core.admm.prior import Prior
-from uno_framework.numerics.arrays import Floats, rms
+from uno_framework.kit import Prior, rms
+from uno_plugins.common import Floats
 
 DISTINCT = 6.0  # standard deviations between one multiple and the next
 NEARLY_WHOLE = 0.3
@@ -57,25 +58,30 @@ class Offset:
         return UNSETTLED if abs(self.free - round(self.free)) > NEARLY_WHOLE else None
 
 
-def unknown_offset(A: Any, period: float, noise: float, column_norm: float) -> Offset | None:
-    """The offset as an unknown, or ``None`` if A plainly hides it."""
+def _is_constant(image: Floats, period: float, noise: float) -> bool:
+    """Whether some multiple of `image` is one period in every row, as far as the noise shows."""
+    target = np.full(len(image), period)
+    nearest = image * (image @ target) / (image @ image or 1.0)
+    return bool(np.linalg.norm(target - nearest) < DISTINCT * noise + 1e-6 * period)
+
+
+def is_plainly_hidden(A: Any, period: float, noise: float) -> bool:
+    """Whether a constant θ, or one entry of it, moves every row alike."""
     rows, columns = A.shape
-    target = np.full(rows, period)
+    likeliest = np.arange(columns) == np.abs(A.T @ np.ones(rows)).argmax()
+    if any(_is_constant(A @ theta, period, noise) for theta in (np.ones(columns), 1.0 * likeliest)):
+        return True
+    return not isinstance(A, LinearOperator) and _has_constant_column(A)
 
-    def is_matched_by(image: Floats) -> bool:
-        nearest = image * (image @ target) / (image @ image or 1.0)
-        return bool(np.linalg.norm(target - nearest) < DISTINCT * noise + 1e-6 * period)
 
-    likeliest = np.zeros(columns)
-    likeliest[np.abs(A.T @ target).argmax()] = 1
-    if is_matched_by(A @ np.ones(columns)) or is_matched_by(A @ likeliest):
+def unknown_offset(A: Any, period: float, noise: float, column_norm: float) -> Offset | None:
+    """The offset as an unknown, or ``None`` if A hides it."""
+    if is_plainly_hidden(A, period, noise):
         return None
-    if not isinstance(A, LinearOperator) and _has_constant_column(A):
-        return None
-    mimic = lsqr(
-        A, target, atol=1e-8, btol=1e-3 * noise / period, iter_lim=min(4 * rows + 50, 5000)
-    )[0]
-    is_mimicked = is_matched_by(A @ mimic)
+    rows, columns = A.shape
+    limits = {"atol": 1e-8, "btol": 1e-3 * noise / period, "iter_lim": min(4 * rows + 50, 5000)}
+    mimic = lsqr(A, np.full(rows, period), **limits)[0]
+    is_mimicked = _is_constant(A @ mimic, period, noise)
     if is_mimicked and rows >= columns:
         return None
     return Offset(period, column_norm / np.sqrt(rows), mimic if is_mimicked else None)
@@ -84,3 +90,18 @@ def unknown_offset(A: Any, period: float, noise: float, column_norm: float) -> O
 def _has_constant_column(A: Any) -> bool:
     sums, squares = np.ravel(A.sum(axis=0)), np.ravel((A * A).sum(axis=0))
     return bool(np.any((squares > 0) & (sums**2 > (1 - 1e-9) * A.shape[0] * squares)))
+
+
+def with_constant_column(A: Any, value: float) -> Any:
+    rows, columns = A.shape
+    if not isinstance(A, LinearOperator):
+        column = np.full((rows, 1), value)
+        return sparse.hstack([A, column], "csr") if sparse.issparse(A) else np.hstack([A, column])
+
+    def forward(theta: Floats) -> Floats:
+        return np.asarray(A.matvec(theta.ravel()[:-1]) + value * theta.ravel()[-1])
+
+    def backward(y: Floats) -> Floats:
+        return np.append(A.rmatvec(y.ravel()), value * y.sum())
+
+    return LinearOperator((rows, columns + 1), forward, backward, dtype=np.float64)

@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uno_framework.core.admm.loop import Callback, DataTerm, State, pnp_admm
-from uno_framework.core.admm.prior import Prior
-from uno_framework.core.admm.schedule import Iteration, Schedule
-from uno_framework.numerics.arrays import Floats, Integers
+from uno_framework import Iteration
+from uno_framework.kit import Callback, DataTerm, Prior, Schedule, State, pnp_admm
+from uno_plugins.common import Floats, Integers
 
 Prepare = Callable[[Floats], DataTerm]
 
@@ -25,8 +24,7 @@ MOST_ITERATIONS = 300
 
 def suits(A: object, prior: Prior) -> bool:
     """Whether A is large and dense, and the denoiser is the proximal map of the ℓ1 norm."""
-    is_lasso = "lasso" in prior.denoiser.traits.gives and prior.sigma_for is not None
-    return is_lasso and isinstance(A, np.ndarray) and min(A.shape) >= FEWEST_COLUMNS
+    return prior.is_lasso and isinstance(A, np.ndarray) and min(A.shape) >= FEWEST_COLUMNS
 
 
 @dataclass

@@ -1,0 +1,127 @@
+"""Samples that lie in intervals, give or take whole folds and flipped bits."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from uno_framework import Block, Comparators, Estimate
+from uno_framework.kit import Evidence, rms
+from uno_plugins.common import Floats
+
+OPEN = 1e120  # stands for infinity, without its arithmetic
+NEAR = 4.5  # deviations; a fold further off has no weight
+MOST_FOLDS = 6  # on each side; with more in reach, the folded value is as good as uniform
+FIRST_STRAYS, LEAST_STRAYS, MOST_STRAYS = 1e-3, 1e-6, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """An interval for each sample, among about `cells` that the converter could have given.
+
+    It stands for itself plus any multiple of `period`, unless that is 0. `blur` is the
+    standard deviation of the comparators' own noise.
+    """
+
+    lower: Floats
+    upper: Floats
+    period: float
+    cells: int
+    size: float
+    blur: float = 0.0
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Bounds":
+        """Of one channel. Where nothing folds, the outermost cells reach to infinity."""
+        block, x, folding = estimate.block, estimate.values, estimate.context.folding
+        reach = np.sqrt(3 * (np.zeros(len(x)) if estimate.variance is None else estimate.variance))
+        lower, upper, blur = x - reach, x + reach, 0.0
+        if estimate.lower is not None and estimate.upper is not None:
+            lower, upper = estimate.lower, estimate.upper
+        elif block is not None and "thresholds" in block.settings:
+            below, above, blur = _faulty_bounds(block)
+            moved = 0 if folding is None else folding.nearest(x - (below + above) / 2)
+            # Where bits contradict each other, the solver has weighed them.
+            lower = np.where(below < above, below + moved, lower)
+            upper = np.where(below < above, above + moved, upper)
+        span = None if block is None else block.settings.get("span")
+        cells = 2 * (span or rms(x)) / (float(np.mean(upper - lower)) or math.inf)
+        if folding is None and span:
+            lower = np.where(lower <= -span * (1 - 1e-12), -OPEN, lower)
+            upper = np.where(upper >= span * (1 - 1e-12), OPEN, upper)
+        period = folding.jump if folding is not None and estimate.folded else 0.0
+        return cls(lower, upper, period, max(round(cells), 2), rms(x) or span or 1.0, blur)
+
+    @classmethod
+    def joined(cls, channels: list["Bounds"]) -> "Bounds":
+        """In the order of A's rows."""
+        lower = np.column_stack([each.lower for each in channels]).ravel()
+        upper = np.column_stack([each.upper for each in channels]).ravel()
+        return replace(channels[0], lower=lower, upper=upper)
+
+    def thinned(self, every: int, length: int) -> "Bounds":
+        kept = slice(None, every * length, every)
+        return replace(self, lower=self.lower[kept], upper=self.upper[kept])
+
+    def nearest(self, guess: Floats) -> tuple[Floats, Floats]:
+        """Each interval on the fold that is nearest its guess."""
+        if not self.period:
+            return self.lower, self.upper
+        folds = self.period * np.round((guess - (self.lower + self.upper) / 2) / self.period)
+        return self.lower + folds, self.upper + folds
+
+
+def _faulty_bounds(block: Block) -> tuple[Floats, Floats, float]:
+    from uno_plugins.solvers.likelihood import stated_noise
+    from uno_plugins.solvers.likelihood.solve import fitted_noise
+
+    stated = stated_noise(block)
+    return *Comparators(block).bounds(), fitted_noise(block) if stated is None else stated
+
+
+class Intervals(Evidence):
+    """A share of the samples, `strays`, may lie outside their intervals. It is learned."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self.bounds, self.size, self.strays = bounds, bounds.size, FIRST_STRAYS
+
+    def posterior(self, guess: Floats, variance: float) -> tuple[Floats, float]:
+        total = variance + self.bounds.blur**2
+        _, shift, shrink = self._moments(guess, math.sqrt(total))
+        mean = guess + variance / math.sqrt(total) * shift
+        return mean, variance * (1 - variance / total * float(shrink.mean()))
+
+    def learn(self, guess: Floats, variance: float) -> None:
+        inside = self._moments(guess, math.sqrt(variance + self.bounds.blur**2))[0]
+        for _ in range(4):  # of expectation and maximisation
+            outside = (1 - inside) * self._stray_odds
+            found = float(np.mean(outside / (inside + outside)))
+            self.strays = min(max(found, LEAST_STRAYS), MOST_STRAYS)
+
+    @property
+    def _stray_odds(self) -> float:
+        """How much less likely a sample's bits are if it lies outside its interval."""
+        return self.strays / (1 - self.strays) / (self.bounds.cells - 1)
+
+    def _moments(self, guess: Floats, deviation: float) -> tuple[Floats, Floats, Floats]:
+        """The chance of each interval; and in deviations, the mean's move and 1 − the variance."""
+        period = self.bounds.period
+        folds = min(math.ceil(NEAR * deviation / period), MOST_FOLDS + 1) if period else 0
+        inside, first, second = np.zeros((3, len(guess)))
+        if folds > MOST_FOLDS:
+            return (self.bounds.upper - self.bounds.lower) / period, first, second
+        lower, upper = self.bounds.nearest(guess)
+        for fold in range(-folds, folds + 1):
+            low, high = ((end + fold * period - guess) / deviation for end in (lower, upper))
+            # Wider than this, an interval's chance keeps its digits.
+            low, high = np.minimum(low, high - 1e-4).clip(-39, 38), high.clip(-38, 39)
+            at_low, at_high = (
+                np.exp(-end * end / 2) / math.sqrt(2 * math.pi) for end in (low, high)
+            )
+            inside += ndtr(np.minimum(high, -low)) - ndtr(np.minimum(low, -high))
+            first += at_low - at_high
+            second += low * at_low - high * at_high
+        weight = inside + self._stray_odds / (1 - self._stray_odds)
+        shift = first / weight
+        return inside.clip(0, 1), shift, shift**2 - second / weight

@@ -1,0 +1,63 @@
+"""The default fidelity."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uno_framework import Fit, Problem
+from uno_plugins.fidelities.least_squares import NEGLIGIBLE, LeastSquares
+from uno_plugins.fidelities.likelihood import Likelihood
+from uno_plugins.fidelities.noise_shaping import NoiseShaping
+from uno_plugins.fidelities.shared import is_local, is_oversampled
+
+# The self-tuning loop is made for an A that mixes. Behind a mask or a blur it wins only while the
+# converter's error is above this share of y.
+FINE_IF_LOCAL = 0.15
+
+
+@dataclass(frozen=True)
+class Auto:
+    """`likelihood` or `noise-shaping` where the converter's error matters; else `least-squares`."""
+
+    def fit(self, problem: Problem) -> Fit:
+        is_stated = (problem.settings.eta, problem.settings.beta) != (None, None)
+        rivals = [
+            each
+            for each in (Likelihood(), NoiseShaping())
+            if each.needs <= {*problem.gives, "tuning"}
+        ]
+        if (
+            not rivals
+            or is_stated
+            or problem.names_decoder
+            or not problem.has_matrix
+            or _is_fine(problem)
+        ):
+            return LeastSquares().fit(problem)
+        fit = rivals[0].fit(problem)
+        if fit.reliable:
+            return fit
+        plain = LeastSquares().fit(problem)
+        return plain if plain.reliable or _error(plain) < _error(fit) else fit
+
+
+def _is_fine(problem: Problem) -> bool:
+    """Whether a decoder gives y so well that the bits can add next to nothing."""
+    is_folded, is_blur = "folded" in problem.gives, is_local(problem)
+    if is_oversampled(problem):
+        decoded = problem.decoded()
+        error, size, is_sound = decoded.rms_error or 0.0, decoded.samples.std(), decoded.reliable
+    elif is_folded or "intervals" not in problem.gives:
+        return is_folded and is_blur  # then only y's own smoothness can find the folds
+    else:
+        solved, is_sound = problem.solved(), not problem.findings
+        error = math.sqrt(
+            np.mean([0 if each.variance is None else each.variance.mean() for each in solved])
+        )
+        size = solved[0].values.std()
+    return is_sound and error <= max(NEGLIGIBLE * problem.noise, is_blur * FINE_IF_LOCAL * size)
+
+
+def _error(fit: Fit) -> float:
+    return math.inf if fit.rms_error is None else fit.rms_error
