@@ -32,6 +32,21 @@ for source in 'kind = "my-signal"' 'file = "x.my-reader"'; do
   uno compare own.toml -o "by-${source%% *}" --jobs 2 | grep my-metric
 done
 
+cat >crossed.toml <<'TOML'
+trials = 1
+model = { rows = 300, columns = 60, nonzeros = 4, noise = 0.05, oversampling = 1 }
+
+[systems.uno]
+sampler = { name = "uno", lambda = 5.0, bits = 4 }
+fidelity = ["likelihood", "polyhedron"]
+denoiser = ["my-denoiser", "soft-threshold"]
+
+[systems.sigma-delta]
+sampler = { name = "sigma-delta", bits = 4 }
+denoiser = ["my-denoiser", "soft-threshold"]
+TOML
+uno compare crossed.toml -o crossed --jobs 2 | grep my-denoiser
+
 pip uninstall --quiet --yes uno-my-sampler
 refusal=$(uno decode own.h5 -o back.npy 2>&1) && exit 1
 grep uno-my-sampler <<<"$refusal"

@@ -96,3 +96,8 @@ def test_any_damage_is_refused_or_harmless(tmp_path_factory, place, mask):
         assert "damaged.h5" in str(refusal) and "\n" not in str(refusal)
     else:
         assert (uno.decode(capture).samples == uno.decode(uno.load(original)).samples).all()
+
+
+def test_version_2_of_a_complex_signal_still_decodes():
+    result = uno.decode(uno.load(FORMATS / "capture-2-complex.h5"), first=1)
+    np.testing.assert_allclose(result.samples, np.exp(1j * np.arange(40) / 3), atol=0.004)
