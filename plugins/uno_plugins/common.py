@@ -40,6 +40,8 @@ def typical_of(values: Floats) -> float:
 
 def widened(mask: Flags, reach: int) -> Flags:
     """True within `reach` samples of any true value."""
+    if not mask.any():
+        return mask.copy()
     padded = np.pad(mask, reach).astype(np.float64)
     return moving_mean(padded, 2 * reach + 1)[reach : reach + len(mask)] > 0
 

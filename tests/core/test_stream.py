@@ -77,7 +77,8 @@ def test_a_wrong_centre_is_found():
 
 def test_noise_and_centre_are_estimated():
     result = next(uno.Stream([Y + 3], **SETTINGS))
-    assert result.noise == result.rms_error == pytest.approx(0.01, rel=0.2)
+    assert result.noise == pytest.approx(result.rms_error)
+    assert result.noise == pytest.approx(0.01, rel=0.2)
     assert result.centre == pytest.approx(3, abs=0.05)
 
 

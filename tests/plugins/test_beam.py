@@ -1,37 +1,42 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import toeplitz
+from scipy.stats import multivariate_normal
 
 import uno_framework as uno
 from support import error, failed, noise_case, round_trip
-from uno_plugins.unfolders.beam.exact_search import _exact
-from uno_plugins.unfolders.beam.model import flat_band
+from uno_framework.kit import Spectrum
+from uno_plugins.unfolders.beam.models import flat
+from uno_plugins.unfolders.beam.sweeps import Block, sweep
 from uno_plugins.unfolders.beam.verdict import SHORT
 
 
-def covariance_of_second_differences(oversampling, decades, size):
-    samples = 10.0**decades * toeplitz(np.sinc(np.arange(size + 2) / oversampling))
-    difference = np.diff(np.eye(size + 2), 2, axis=0)
-    return difference @ (samples + np.eye(size + 2)) @ difference.T
+def covariance_of_steps(spectrum, decades, noise):
+    samples = 10.0**decades * toeplitz(spectrum.autocovariance(np.arange(len(noise))))
+    difference = np.diff(np.eye(len(noise)), axis=0)
+    return difference @ (samples + np.diag(noise)) @ difference.T
 
 
-def test_the_predictor_solves_the_normal_equations():
-    covariance = covariance_of_second_differences(4, 3, 21)
-    expected = np.linalg.solve(covariance[:-1, :-1], covariance[-1, :-1])
-    np.testing.assert_allclose(flat_band(4, 3, 20).taps, expected, atol=1e-7)
+@pytest.mark.parametrize("spectrum", [Spectrum(4), Spectrum(1.4, 0.6)])
+def test_the_predictor_solves_the_normal_equations(spectrum):
+    covariance = covariance_of_steps(spectrum, 3, np.ones(22))
+    taps = np.linalg.solve(covariance[:-1, :-1], covariance[-1, :-1])
+    expected = np.convolve(np.r_[1, -taps[::-1]], [1, -1])
+    np.testing.assert_allclose(flat(spectrum, 3, 20).error_filter, expected, atol=1e-7)
 
 
 @given(st.integers(0, 999))
 def test_the_start_is_the_closest_vector(seed):
-    z = np.random.default_rng(seed).uniform(-0.5, 0.5, 4)
-    precision = np.linalg.inv(covariance_of_second_differences(4, 3, 4))
-    candidates = z + np.array([*itertools.product(range(-6, 7), repeat=4)])
-    best = candidates[np.argmin(np.einsum("ki,ij,kj->k", candidates, precision, candidates))]
-    np.testing.assert_allclose(z + flat_band(4, 3, 4).lattice.nearest(z, 64, 9.0)[0][0], best)
+    y = np.random.default_rng(seed).uniform(-0.5, 0.5, 5)
+    precision = np.linalg.inv(covariance_of_steps(Spectrum(4), 3, np.ones(5)))
+    steps = np.diff(y) + np.array([*itertools.product(range(-7, 8), repeat=4)])
+    best = steps[np.argmin(np.einsum("ki,ij,kj->k", steps, precision, steps))]
+    np.testing.assert_allclose(np.diff(y + flat(Spectrum(4), 3, 4).starts(y, 64, 9.0)[0]), best)
 
 
 @pytest.mark.parametrize("stated", [True, False])
@@ -119,15 +124,13 @@ def test_it_unfolds_near_the_limit(oversampling, noise):
 
 def test_the_exact_search_minimises_the_gaussian_likelihood():
     x = (noise_case(0, 4, samples=200) + np.random.default_rng(0).normal(0, 0.1, 200)) / 2
-    noise, z = np.random.default_rng(1).uniform(0.5, 1.5, 200), np.diff(x - np.round(x))
-    difference = np.diff(np.eye(200), axis=0)
-    covariance = 10**3.5 * toeplitz(np.sinc(np.arange(200) / 4)) + np.diag(noise)
-    precision = np.linalg.inv(difference @ covariance @ difference.T)
-    exact = _exact(4, 3.5, noise)
-    candidates, costs, _ = exact.ranked(z, exact.survivors(z, 64))
-    steps = z + candidates[0]
-    assert costs[0] / exact.gain == pytest.approx(steps @ precision @ steps, rel=1e-2)
-    assert steps @ precision @ steps <= np.diff(x) @ precision @ np.diff(x) + 1e-9
+    noise, y = np.random.default_rng(1).uniform(1, 3, 200), x - np.round(x)
+    covariance = 0.05**2 / 2 * covariance_of_steps(Spectrum(4), 3.75, noise)
+    exact = flat(Spectrum(4), 3.75, 200).weighing(noise)
+    path = sweep(Block(y, None, 64), replace(exact, variance=0.05**2 / 2 * exact.gain))
+    steps, law = np.diff(y + path.counts), multivariate_normal(cov=covariance)
+    assert path.costs.sum() == pytest.approx(-law.logpdf(steps), abs=0.01)
+    assert law.logpdf(steps) >= law.logpdf(np.diff(x)) - 1e-9
 
 
 def test_a_long_record_near_the_limit_is_searched_in_windows():

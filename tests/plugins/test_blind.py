@@ -45,7 +45,7 @@ def test_a_lambda_that_the_samples_exceed_is_reported():
 @pytest.mark.parametrize("oversampling", [6, 20])
 def test_glitches_are_marked_and_mended(oversampling):
     x = noise_case(1, oversampling, samples=1500)
-    y, hit = uno.fold(x + np.random.default_rng(0).normal(0, 0.01, len(x)), 1), [20, 300, 701, 1200]
+    y, hit = uno.fold(x + np.random.default_rng(0).normal(0, 0.01, len(x)), 1), [9, 300, 701, 1200]
     y[hit] = uno.fold(y[hit] + [0.7, -0.9, 0.5, -0.4], 1)
     result = uno.unfold(y, lam=1, rate=oversampling, bandwidth=0.5)
     assert places(result, "glitch") == hit and result.reliable
@@ -107,7 +107,8 @@ def test_a_hardware_sine_with_dropouts(real_data, name, period):
     found = np.array(places(uno.unfold(np.array(content.split(), float)), "dropout"))
     cuts = np.array([content[:k].count(b"\n") for k in range(1024, len(content), 1024)])
     distance = np.abs(cuts[:, None] - found)
-    assert np.mean(distance.min(axis=1) < 12) > 0.6 and np.mean(distance.min(axis=0) < 12) > 0.8
+    assert np.mean(distance.min(axis=1) < 12) >= 0.75
+    assert np.mean(distance.min(axis=0) < 12) >= 0.85
 
 
 def test_wide_intervals_are_not_taken_for_faults():

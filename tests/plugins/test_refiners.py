@@ -6,6 +6,7 @@ from scipy import stats
 
 import uno_framework as uno
 from support import error, noise_case, rms, round_trip
+from uno_framework.kit import Spectrum
 from uno_plugins.refiners.basis import band_basis
 from uno_plugins.refiners.consistent.posterior import _truncated
 
@@ -19,7 +20,7 @@ def refined(name, x, oversampling):
 
 
 def test_the_banded_fit_equals_dense_least_squares():
-    random, basis = np.random.default_rng(0), band_basis(5.5, 3.0)
+    random, basis = np.random.default_rng(0), band_basis(Spectrum(5.5), 3.0)
     (period, width), length = basis.rows.shape, 120 + 2 * basis.margin
     dense = np.zeros((length, length + width))
     for row in range(length):
@@ -107,3 +108,4 @@ def test_noise_is_not_taken_for_a_wider_band(law):
         noisy = x + np.random.default_rng(seed).normal(0, 0.03, len(x))
         result = round_trip(noisy, 16, thresholds=law, seed=seed)
         assert rms(result.samples, x) < 0.014
+        assert "band" not in {finding.kind for finding in result.findings}

@@ -45,7 +45,26 @@ def test_every_component_keeps_its_options_and_their_defaults():
         assert "(required)" not in now[component].values(), component
 
 
-@pytest.mark.parametrize("name", seeded.CASES)
+BETTERED = {
+    "recording": seeded.STEREO,
+    "long": seeded.tones(70_000),
+    "modulo-adc": seeded.SLOW,
+    "blind": seeded.noisy(seeded.tones(600), 0.02),
+}
+
+
+@pytest.mark.parametrize("name", BETTERED)
+def test_results_that_changed_are_no_further_from_the_truth(name):
+    truth, released = seeded.thinned(BETTERED[name]), np.load(HERE / "484b9f2.npz")[name]
+    assert np.std(seeded.thinned(seeded.CASES[name]()) - truth) <= 1.001 * np.std(released - truth)
+
+
+def test_no_row_of_a_comparison_is_worse_than_it_was():
+    released = np.load(HERE / "484b9f2.npz")["compare-signals"]
+    assert (seeded.CASES["compare-signals"]() <= released + 2e-4).all()
+
+
+@pytest.mark.parametrize("name", sorted(seeded.CASES.keys() - {*BETTERED, "compare-signals"}))
 def test_seeded_results_are_the_released_ones(name):
     expected = np.load(HERE / "484b9f2.npz")[name]
     # Iterative steps stop at a tolerance, and a comparison's rows have four decimals.

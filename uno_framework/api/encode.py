@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from uno_framework.converters.capture import Capture
-from uno_framework.converters.context import as_channels, checked_context
+from uno_framework.converters.context import Band, as_channels, checked_context
 from uno_framework.converters.sampling import Analogue, Sampling, Store
 from uno_framework.core.models.layout import Layout
 from uno_framework.errors import UnoError
@@ -32,6 +32,7 @@ def encode(
     bits: int | None = None,
     oversample: int | None = None,
     bandwidth: float | None = None,
+    band: Band | None = None,
     seed: int = 0,
     jobs: int | None = None,
     **options: Any,
@@ -48,6 +49,7 @@ def encode(
         oversample: Treat `x` as an ordinary recording and interpolate it by this factor
             (default 8). `decode` returns to the rate and length of `x`.
         bandwidth: Treat `x` as already oversampled, with this highest frequency in Hz.
+        band: In place of `bandwidth`, the lowest and highest frequency of a band-pass signal.
         seed: Seeds the thresholds.
         jobs: How many cores to use; by default all. The result does not depend on it.
         **options: The sampler's other options, such as ``thresholds="gaussian"``.
@@ -62,6 +64,7 @@ def encode(
         rate=rate,
         oversample=oversample,
         bandwidth=bandwidth,
+        band=band,
         seed=seed,
     )
     return sampling.run(Store(), Threads(job_count(jobs)))
@@ -77,20 +80,21 @@ def encoding(
     oversample: int | None,
     bandwidth: float | None,
     seed: int,
+    band: Band | None = None,
 ) -> Sampling:
-    if oversample is not None and bandwidth is not None:
+    if oversample is not None and (bandwidth is not None or band is not None):
         raise UnoError(
-            "give oversample for an ordinary recording, or bandwidth for one that is "
+            "give oversample for an ordinary recording, or bandwidth or band for one that is "
             "already oversampled, but not both"
         )
     converter, lam = defaults.choose_sampler(sampler, options)
     if lam is None and "folded" in converter.traits.gives:
         lam = peak_of(source) / PEAK_OVER_LAMBDA or 1.0
-    context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, seed=seed)
+    context = checked_context(rate=rate, bandwidth=bandwidth, band=band, lam=lam, seed=seed)
     factor = 1
-    if bandwidth is None:
+    if context.bandwidth is None:
         asked = DEFAULT_OVERSAMPLE if oversample is None else oversample
         factor = checks.whole("oversample", asked, 1, MOST_OVERSAMPLE)
-        band = band_after(factor, context.rate)
-        context = replace(context, rate=context.rate * factor, bandwidth=band)
+        highest = band_after(factor, context.rate)
+        context = replace(context, rate=context.rate * factor, bandwidth=highest)
     return Sampling(Analogue(source, factor), converter, context, layout)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from uno_framework.api import survey
 from uno_framework.converters.capture import BENCH, Capture, block_of
-from uno_framework.converters.context import checked_context
+from uno_framework.converters.context import Band, checked_context
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.pipeline import Stretch
@@ -35,6 +35,7 @@ class Stream:
         lam: The fold threshold λ.
         rate: Samples per second.
         bandwidth: The signal's highest frequency, in Hz.
+        band: In place of `bandwidth`, the lowest and highest frequency of a band-pass signal.
         noise: The standard deviation of the noise on folded samples; by default it is
             estimated for each result.
         thresholds: A column per comparator, and rows that repeat.
@@ -56,7 +57,8 @@ class Stream:
         *,
         lam: float,
         rate: float = 1.0,
-        bandwidth: float,
+        bandwidth: float | None = None,
+        band: Band | None = None,
         noise: float | None = None,
         thresholds: ArrayLike | None = None,
         block: int = 4096,
@@ -66,8 +68,12 @@ class Stream:
         first: float | None = None,
         centre: float | None = None,
     ) -> None:
-        lam, bandwidth = checks.positive("lambda", lam), checks.positive("bandwidth", bandwidth)
-        self._context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
+        lam = checks.positive("lambda", lam)
+        if bandwidth is None and band is None:
+            raise UnoError("a stream cannot look ahead to find its band; give bandwidth or band")
+        self._context = checked_context(
+            rate=rate, bandwidth=bandwidth, band=band, lam=lam, noise=noise
+        )
         self._first = checks.first_sample(first, lam)
         self._centre = None if centre is None else checks.finite("centre", centre)
         self._thresholds = None
@@ -129,7 +135,7 @@ class Stream:
             self._thresholds[rows % len(self._thresholds)],
             lam=self._context.lam,
             rate=self._context.rate,
-            bandwidth=self._context.bandwidth,
+            band=(self._context.lowest, self._context.bandwidth),
         )
 
 

@@ -1,5 +1,6 @@
 """Settings of multi-bit modulo samples that the user left out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,22 @@ MOST_EXCERPTS = 24
 NEVER_FOLDS = "the signal never folds, so λ is only known to be at least the value given"
 
 
-def busiest_excerpt(y: Rows) -> Floats:
-    """Of a few excerpts spread over all channels, the one that moves most."""
-    starts = np.unique(
-        np.linspace(0, max(len(y) - EXCERPT, 0), min(len(y) // EXCERPT + 1, MOST_EXCERPTS)).astype(
-            int
-        )
-    )
+def busiest_excerpt(y: Rows, *, seeks_folds: bool = False) -> Floats:
+    """Of excerpts spread over all channels, the one that moves most.
+
+    Folds may be rare, so to find them all of `y` is read, and large steps count far more.
+    """
+    count = len(y) // EXCERPT + 1 if seeks_folds else min(len(y) // EXCERPT + 1, MOST_EXCERPTS)
+    starts = np.unique(np.linspace(0, max(len(y) - EXCERPT, 0), count).astype(int))
     excerpts = (column for start in starts for column in y[start : start + EXCERPT].T)
-    return np.array(max(excerpts, key=lambda x: float(np.abs(np.diff(x)).sum())))
+    order = 8 if seeks_folds else 1
+
+    def movement(x: Floats) -> float:
+        steps = np.diff(x)
+        largest = np.abs(steps).max(initial=0)
+        return float(largest and largest * np.linalg.norm(steps / largest, order))
+
+    return np.array(max(excerpts, key=movement))
 
 
 def surveyed(excerpt: Floats, context: Context, surveyor: Named[Any]) -> Context:
@@ -35,16 +43,19 @@ def surveyed(excerpt: Floats, context: Context, surveyor: Named[Any]) -> Context
     found = surveyor.traits.survey(excerpt.copy(), context)
     if not isinstance(found, Context) or found.lam is None:
         raise UnoError(f"{surveyor} must return from survey a Context that has lam")
-    return checked_context(
+    checked = checked_context(
         rate=context.rate,
         lam=context.lam or found.lam,
         bandwidth=context.bandwidth or found.bandwidth,
         noise=found.noise if context.noise is None else context.noise,
     )
+    if context.bandwidth:
+        return replace(checked, lowest=context.lowest)
+    return replace(checked, lowest=found.lowest, leakage=1.0)
 
 
 def has_folds(excerpt: Floats) -> bool:
-    return bool(np.abs(np.diff(excerpt)).max(initial=0) > np.ptp(excerpt) / 2)
+    return bool(np.abs(np.diff(excerpt)).max(initial=0) > 0.4 * np.ptp(excerpt))
 
 
 def centre_of(excerpt: Floats) -> float:

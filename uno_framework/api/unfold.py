@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from uno_framework.api import survey
-from uno_framework.converters.context import as_channels, checked_context
+from uno_framework.converters.context import Band, as_channels, checked_context
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.sources import TILE, Cut, FoldedSamples
@@ -24,6 +24,7 @@ def unfold(
     centre: float | None = None,
     rate: float = 1.0,
     bandwidth: float | None = None,
+    band: Band | None = None,
     noise: float | None = None,
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
@@ -41,6 +42,7 @@ def unfold(
         centre: The middle of the folded range. It is not subtracted.
         rate: Samples per second.
         bandwidth: The signal's highest frequency, in Hz.
+        band: In place of `bandwidth`, the lowest and highest frequency of a band-pass signal.
         noise: The standard deviation of the noise on `y`.
         unfolder: By default ``"beam"``.
         refiner: By default ``"none"``, so nothing is smoothed.
@@ -56,6 +58,7 @@ def unfold(
         centre=centre,
         rate=rate,
         bandwidth=bandwidth,
+        band=band,
         noise=noise,
         unfolder=unfolder,
         refiner=refiner,
@@ -72,14 +75,16 @@ def unfolding(
     centre: float | None,
     rate: float,
     bandwidth: float | None,
+    band: Band | None,
     noise: float | None,
     unfolder: Choice | None,
     refiner: Choice | None,
     first: complex | None,
 ) -> Job:
-    given = checked_context(rate=rate, bandwidth=bandwidth, lam=lam, noise=noise)
+    given = checked_context(rate=rate, bandwidth=bandwidth, band=band, lam=lam, noise=noise)
     centre = None if centre is None else checks.finite("centre", centre)
-    pipeline, excerpt = defaults.choose_unfolding(unfolder, refiner), survey.busiest_excerpt(y)
+    pipeline = defaults.choose_unfolding(unfolder, refiner)
+    excerpt = survey.busiest_excerpt(y, seeks_folds=lam is None)
     context = survey.surveyed(excerpt, given, defaults.surveyor(pipeline.unfolder))
     check_chain({"folded"}, context, pipeline.stages)
     source, known = FoldedSamples(y[:TILE], centre), []

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from uno_framework.cli.options import option
+from uno_framework.cli.options import band_edges, option
 from uno_framework.errors import UnoError
 
 if TYPE_CHECKING:
@@ -50,6 +50,7 @@ class BitFlags:
     lam: float | None
     rate: float | None
     bandwidth: float | None
+    band: str | None
     comparator_noise: float | None
     output_rate: float | None = None
     column: str | None
@@ -84,6 +85,7 @@ class BitFlags:
             )
         else:
             self.refuse(["--comparator-noise"], "a one-bit stream has no thresholds")
+            self.refuse(["--band"], "a one-bit stream is decoded from 0 Hz up to --bandwidth")
 
     def capture(self, source: Path, stages: dict[str, Any]) -> tuple["Capture", tuple[str, ...]]:
         """The capture and notices. The sampler and the reader are taken out of `stages`."""
@@ -92,7 +94,7 @@ class BitFlags:
         from uno_framework.files.bits import read_bits
 
         bits = read_bits(source, self.column, self.clock, self.rate, stages.pop("reader"))
-        if bits.rate is None and self.bandwidth is not None:
+        if bits.rate is None and (self.bandwidth is not None or self.band):
             raise UnoError(f"{source} does not state its rate; give --rate")
         known = {"lam": self.lam, "rate": bits.rate or 1.0, "bandwidth": self.bandwidth}
         if self.thresholds is None:
@@ -102,7 +104,11 @@ class BitFlags:
             )
         else:
             capture, notices = _from_comparators(
-                source, bits, self.thresholds, self.comparator_noise, known
+                source,
+                bits,
+                self.thresholds,
+                self.comparator_noise,
+                {**known, "band": band_edges(self.band)},
             )
         pauses = (
             Finding(reason=PAUSED, start=row, stop=row + 1, unreliable=False, kind="pause")

@@ -27,6 +27,7 @@ def decode(
     lam: bits.Lambda = None,
     rate: bits.Rate = None,
     bandwidth: bits.Bandwidth = None,
+    band: options.Band = None,
     comparator_noise: bits.ComparatorNoise = None,
     output_rate: bits.OutputRate = None,
     column: Annotated[
@@ -59,6 +60,7 @@ def decode(
         lam=lam,
         rate=rate,
         bandwidth=bandwidth,
+        band=band,
         comparator_noise=comparator_noise,
         output_rate=output_rate,
         column=column,
@@ -81,7 +83,7 @@ def decode(
         return
     capture, notices = flags.capture(source, stages)
     if thresholds is not None and lam is None and unfolder is None and _looks_folded(capture):
-        wanted = "--lambda" + " and --bandwidth" * (bandwidth is None)
+        wanted = "--lambda" + " and --bandwidth" * (capture.bandwidth is None)
         raise UnoError(
             f"{source}: the samples leap between the ends of their range, as folded ones do; "
             f"give {wanted}, or --unfolder none if nothing was folded"

@@ -33,6 +33,7 @@ def encode(
         float | None,
         option("--bandwidth", "HZ", "The file is already oversampled and holds nothing above HZ."),
     ] = None,
+    band: options.Band = None,
     rate: options.Rate = None,
     column: options.Column = None,
     jobs: options.Jobs = None,
@@ -62,6 +63,7 @@ def encode(
             rate=recording.rate or 1.0,
             oversample=oversample,
             bandwidth=bandwidth,
+            band=options.band_edges(band),
             seed=seed,
         )
         with progress_bar("samples", keep=False) as advance:

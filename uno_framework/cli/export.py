@@ -53,7 +53,10 @@ def _commands(plain: "Export", folder: Path) -> list[str]:
     if flags is None:
         return []
     flags += ["--rate", repr(capture.rate * plain.ticks)]
-    flags += [] if capture.bandwidth is None else ["--bandwidth", repr(capture.bandwidth)]
+    if capture.band and has_thresholds:
+        flags += ["--band", ":".join(map(repr, capture.band))]
+    elif capture.bandwidth:
+        flags += ["--bandwidth", repr(capture.bandwidth)]
 
     def command(channel: int) -> str:
         def path(kind: str) -> str:

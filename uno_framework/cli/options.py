@@ -31,6 +31,10 @@ Reader = Annotated[
 Rate = Annotated[
     float | None, option("--rate", "HZ", "Samples per second; by default the file's, or else 1.")
 ]
+Band = Annotated[
+    str | None,
+    option("--band", "LOW:HIGH", "In place of --bandwidth, for a band-pass signal; in Hz."),
+]
 Solver = Annotated[str | None, option("--solver", "NAME", "Turns bits into values.")]
 Unfolder = Annotated[str | None, option("--unfolder", "NAME", "Finds the folds.")]
 Refiner = Annotated[str | None, option("--refiner", "NAME", "Applies the bandwidth.")]
@@ -78,6 +82,16 @@ def _value(text: str) -> Any:
         except (ValueError, RecursionError):
             continue
     return text
+
+
+def band_edges(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    low, _, high = text.partition(":")
+    try:
+        return float(low), float(high)
+    except ValueError:
+        raise UnoError(f"--band {text}: write it as LOW:HIGH in Hz, such as 300:3400") from None
 
 
 def check_distinct(*paths: Path | None) -> None:

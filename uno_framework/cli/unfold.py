@@ -23,6 +23,7 @@ def unfold(
     bandwidth: Annotated[
         float | None, option("--bandwidth", "HZ", "The highest frequency.")
     ] = None,
+    band: options.Band = None,
     noise: Annotated[float | None, option("--noise", "SIGMA", "Its standard deviation.")] = None,
     column: options.Column = None,
     first: options.First = None,
@@ -50,6 +51,7 @@ def unfold(
             centre=centre,
             rate=recording.rate or 1.0,
             bandwidth=bandwidth,
+            band=options.band_edges(band),
             noise=noise,
             first=first,
             **stages,
@@ -59,7 +61,7 @@ def unfold(
             "noise": job.context.noise,
             "bandwidth": job.context.bandwidth,
         }
-        given = {"lambda": lam, "centre": centre, "noise": noise, "bandwidth": bandwidth}
+        given = {"lambda": lam, "centre": centre, "noise": noise, "bandwidth": bandwidth or band}
         estimates = ", ".join(
             f"{name} = {'unknown' if value is None else format(value, '.4g')}"
             for name, value in {"lambda": job.context.lam, **used}.items()

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from uno_framework.converters.comparators import MAX_COMPARATORS, STORED
-from uno_framework.converters.context import checked_context
+from uno_framework.converters.context import Band, checked_context
 from uno_framework.core.contracts import Named
 from uno_framework.core.models.layout import Layout
 from uno_framework.core.types import Block, Context, Finding
@@ -51,8 +51,8 @@ SIGNS = "every threshold is zero, so the bits hold no scale"
 class Capture:
     """The output of a sampler. Make one with `encode`, `load`, `wrap` or `Capture.from_bits`.
 
-    The public attributes are `sampler`, `samples`, `channels`, `rate`, `bandwidth`, `lam`
-    and `findings`.
+    The public attributes are `sampler`, `samples`, `channels`, `rate`, `bandwidth`, `band`,
+    `lam` and `findings`.
     """
 
     _origin: Origin
@@ -91,6 +91,12 @@ class Capture:
         return self._context.bandwidth
 
     @property
+    def band(self) -> Band | None:
+        """The lowest and the highest frequency of a band-pass signal; else ``None``."""
+        lowest, highest = self._context.lowest, self._context.bandwidth
+        return (lowest, highest) if lowest and highest else None
+
+    @property
     def lam(self) -> float | None:
         """The fold threshold; ``None`` if the sampler does not fold."""
         return self._context.lam
@@ -123,6 +129,7 @@ class Capture:
         lam: float | None = None,
         rate: float = 1.0,
         bandwidth: float | None = None,
+        band: Band | None = None,
         comparator_noise: float | None = None,
     ) -> "Capture":
         """Wrap the output of real comparators, with or without a modulo ADC before them.
@@ -135,10 +142,11 @@ class Capture:
             lam: The fold threshold; leave it out if nothing was folded.
             rate: Samples per second.
             bandwidth: The signal's highest frequency, in Hz; leave it out if there is no band.
+            band: In place of `bandwidth`, the lowest and highest frequency of a band-pass signal.
             comparator_noise: The standard deviation of each comparator's own noise, in the
                 units of the thresholds. If it is left out, a solver that needs it estimates it.
         """
-        context = checked_context(rate=rate, bandwidth=bandwidth, lam=lam)
+        context = checked_context(rate=rate, bandwidth=bandwidth, band=band, lam=lam)
         ones = checked_bits(bits)
         samples, count = ones.shape
         whole("the number of comparators", count, 1, MAX_COMPARATORS)

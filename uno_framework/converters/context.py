@@ -16,6 +16,8 @@ from uno_framework.numerics.checks import (
     whole,
 )
 
+Band = tuple[float, float]
+
 
 def checked_context(
     *,
@@ -24,20 +26,39 @@ def checked_context(
     lam: float | None,
     noise: float | None = None,
     seed: int = 0,
+    band: Band | None = None,
 ) -> Context:
+    lowest = 0.0
+    if band is not None:
+        if bandwidth is not None:
+            raise UnoError("give bandwidth for a low-pass signal, or band, but not both")
+        lowest, bandwidth = _edges(band)
     context = Context(
         rate=positive("rate", rate),
         bandwidth=None if bandwidth is None else positive("bandwidth", bandwidth),
         lam=None if lam is None else positive("lambda", lam),
         noise=None if noise is None else non_negative("noise", noise),
         seed=whole("seed", seed, 0, MAX_SEED),
+        lowest=lowest,
     )
     if context.bandwidth is not None and context.bandwidth > context.rate / 2:
+        name = "bandwidth" if band is None else "band"
         raise UnoError(
-            f"bandwidth {context.bandwidth:g} Hz is above half the rate of {context.rate:g} Hz; "
-            "lower the bandwidth or give the true rate"
+            f"{name} {'up to ' * (band is not None)}{context.bandwidth:g} Hz is above half the "
+            f"rate of {context.rate:g} Hz; lower the {name} or give the true rate"
         )
     return context
+
+
+def _edges(band: Band) -> tuple[float, float]:
+    try:
+        low, high = band
+    except (TypeError, ValueError):
+        raise UnoError(f"band must be a pair, (lowest, highest) in Hz, not {band!r}") from None
+    low, high = non_negative("the band's lower edge", low), positive("the band's upper edge", high)
+    if low >= high:
+        raise UnoError(f"the band runs from {low:g} to {high:g} Hz; give its lower edge first")
+    return low, high
 
 
 def as_channels(name: str, values: ArrayLike) -> tuple[Floats, Layout]:

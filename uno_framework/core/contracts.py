@@ -89,5 +89,7 @@ def checked_outcome(stage: Named[Any], returned: Any, length: int) -> Outcome:
     values, repairs = checked_values(stage, outcome.values, (length,)), outcome.repairs
     if stage.kind == "unfolder" and not np.array_equal(values, np.rint(values)):
         raise UnoError(f"{stage} returned fractional fold counts; round them to whole numbers")
+    if outcome.jump is not None and not 0 < outcome.jump < np.inf:
+        raise UnoError(f"{stage} returned a jump of {outcome.jump}; it must be positive and finite")
     repairs = None if repairs is None else checked_values(stage, repairs, (length,))
     return replace(outcome, values=values, repairs=repairs, findings=tuple(outcome.findings))

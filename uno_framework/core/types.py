@@ -18,6 +18,7 @@ class Context:
     Attributes:
         rate: Samples per second.
         bandwidth: The signal's highest frequency, in Hz.
+        lowest: Its lowest frequency, in Hz: above 0 for a band-pass signal.
         lam: The fold threshold λ; ``None`` if the signal was not folded.
         noise: The standard deviation of white noise on the samples.
         peak: The largest magnitude in the whole record. Only a sampler is told it.
@@ -25,7 +26,9 @@ class Context:
         channel: The channel, counted from 0.
         seed: The source of any randomness.
         every: The result keeps every so-manyth sample. Above 1, the band is certain.
+        jump: The size of a fold, once an unfolder has found that it is not 2λ.
         leakage: The most of the signal's amplitude that then lies outside the band, as a share.
+            It is 1 for a band that was only estimated.
     """
 
     rate: float = 1.0
@@ -38,6 +41,8 @@ class Context:
     seed: int = 0
     every: int = 1
     leakage: float | None = None
+    lowest: float = 0.0
+    jump: float | None = None
 
     @property
     def oversampling(self) -> float | None:
@@ -47,12 +52,13 @@ class Context:
     @property
     def folding(self) -> Folding | None:
         """What folded the signal."""
-        return None if self.lam is None else Folding(self.lam, 2 * self.lam)
+        return None if self.lam is None else Folding(self.lam, self.jump or 2 * self.lam)
 
     @property
     def spectrum(self) -> Spectrum | None:
         """The flat spectrum that fills the band."""
-        return None if self.oversampling is None else Spectrum(self.oversampling)
+        ratio = self.oversampling
+        return None if ratio is None else Spectrum(ratio, 2 * self.lowest / self.rate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,11 +130,13 @@ class Outcome:
     Attributes:
         variance: A refiner's expected squared error of each sample, if it knows.
         repairs: What an unfolder adds to each sample besides whole folds, to mend glitches.
+        jump: The size of a fold, if an unfolder found that it is not 2λ.
     """
 
     values: NDArray[Any]
     variance: Floats | None = None
     repairs: Floats | None = None
+    jump: float | None = None
     findings: tuple[Finding, ...] = ()
 
 

@@ -166,5 +166,6 @@ def _capture(path: Path) -> Facts:
         "channels": capture.channels,
         "sampler": capture.sampler,
         **{key: header[key] for key in kept},
+        **({"band": list(capture.band)} if capture.band else {}),
         "notices": named(path, tuple(dict.fromkeys(f.reason for f in capture.findings))),
     }

@@ -32,6 +32,7 @@ class Header(_Strict):
     channels: Count
     rate: float
     bandwidth: float | None
+    lowest: float = 0.0
     lam: float | None = Field(alias="lambda")
     # Digits, since many JSON readers would round a 64-bit number.
     seed: Annotated[str, Field(pattern=r"^[0-9]{1,20}$")]
@@ -61,7 +62,11 @@ class Header(_Strict):
                 stages=self.sampler.stages,
             ),
             _context=checked_context(
-                rate=self.rate, bandwidth=self.bandwidth, lam=self.lam, seed=int(self.seed)
+                rate=self.rate,
+                bandwidth=None if self.lowest else self.bandwidth,
+                band=(self.lowest, self.bandwidth or 0.0) if self.lowest else None,
+                lam=self.lam,
+                seed=int(self.seed),
             ),
             _settings=self.settings,
             _arrays=arrays,
@@ -75,7 +80,7 @@ class Header(_Strict):
 
 def version_for(header: dict[str, Any]) -> int:
     """The oldest format that holds it, so that earlier releases read all that they can."""
-    return 2 if "layout" in header else 1
+    return 2 if {"layout", "lowest"} & header.keys() else 1
 
 
 def describe(capture: Capture, arrays: dict[str, str], constants: dict[str, str]) -> dict[str, Any]:
@@ -93,6 +98,7 @@ def describe(capture: Capture, arrays: dict[str, str], constants: dict[str, str]
         "channels": capture.channels,
         "rate": capture.rate,
         "bandwidth": capture.bandwidth,
+        **({"lowest": capture.band[0]} if capture.band else {}),
         "lambda": capture.lam,
         "seed": str(capture._context.seed),
         "oversample": capture._oversample,

@@ -24,7 +24,7 @@ from uno_framework.numerics.checks import whole
 from uno_framework.storage.atomic import make_folder, replacing
 
 FORMAT = "uno-export"
-VERSION = 1
+VERSION = 2
 SETTINGS = "settings.json"
 MOST_CSV_VALUES = 5_000_000
 MOST_VALUES = 10**9  # what the NPY reader takes
@@ -95,12 +95,13 @@ class Export:
         capture = self.capture
         return {
             "format": FORMAT,
-            "format_version": VERSION,
+            "format_version": VERSION if capture.band else 1,  # the oldest that holds it
             "sampler": capture.sampler,
             "samples": capture.samples * self.ticks,
             "channels": capture.channels,
             "rate": capture.rate * self.ticks,
             "bandwidth": capture.bandwidth,
+            **({"band": list(capture.band)} if capture.band else {}),
             "lambda": capture.lam,
             "source": {
                 "samples": source_of(capture)[0],

@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from uno_framework.kit import Spectrum
 from uno_plugins.common import Floats
 from uno_plugins.refiners import banded
 
@@ -18,6 +19,7 @@ from uno_plugins.refiners import banded
 # and the normal equations square that droop.
 DROOP_DIGITS = 3.7
 LEAST_DENSITY = 1.05
+MEAN_CYCLES = 6  # a Kaiser window with this half-width leaks under 10⁻⁷
 NEARLY = 0.985  # the spacing is rounded down this far at most, to a simple fraction
 
 
@@ -92,8 +94,25 @@ def density(digits: float) -> float:
     return max((1 + 1 / ratio) / 2, LEAST_DENSITY)
 
 
+def usable(spectrum: Spectrum, length: int) -> Spectrum:
+    """The band to fit: from 0 Hz, unless the record is long enough to show the gap below it."""
+    is_band_pass = (
+        spectrum.lowest * length > 4 * MEAN_CYCLES and spectrum.lowest * spectrum.redundancy > 0.25
+    )
+    return spectrum if is_band_pass else Spectrum(min(spectrum.oversampling, 4.0 * length))
+
+
+def level(x: Floats, spectrum: Spectrum) -> float:
+    """The constant in `x`. A band-pass fit has none, so the signal must not leak into it."""
+    return float(
+        np.average(x, weights=np.kaiser(len(x), np.pi * MEAN_CYCLES) if spectrum.lowest else None)
+    )
+
+
 @lru_cache(maxsize=16)
-def band_basis(oversampling: float, digits: float) -> Basis:
+def band_basis(spectrum: Spectrum, digits: float) -> Basis:
+    """For a band-pass signal, each kernel is an envelope, and comes with a cosine and a sine."""
+    oversampling = 2 * spectrum.redundancy if spectrum.lowest else spectrum.oversampling
     widest = oversampling / density(digits)
     advance = next(n for n in range(1, 80) if math.floor(n * widest) >= NEARLY * n * widest)
     period = math.floor(advance * widest)
@@ -103,8 +122,16 @@ def band_basis(oversampling: float, digits: float) -> Basis:
     offset = (fraction[:, None] + np.arange(width)[::-1]) * (2 / width) - 1
     beta = 0.98 * math.pi * width * (1 - 1 / (2 * dense))
     rows = np.exp(beta * (np.sqrt(np.maximum(1 - offset**2, 0)) - 1))
+    margin = math.ceil(width * period / advance)
+    if spectrum.lowest:
+        phase = np.pi * (spectrum.lowest + 1 / oversampling) * offset * width / 2 * period / advance
+        pairs = np.stack([rows * np.cos(phase), rows * np.sin(phase)], axis=2).reshape(period, -1)
+        # Rows now start two columns to a kernel, which is one too far on in its second half.
+        is_late = (fraction >= 0.5)[:, None]
+        rows = np.where(is_late, np.pad(pairs, ((0, 0), (0, 1))), np.pad(pairs, ((0, 0), (1, 0))))
+        width, advance = 2 * width + 1, 2 * advance
     shifted = np.lib.stride_tricks.sliding_window_view(
         np.pad(rows, ((0, 0), (0, width - 1))), width, 1
     )
     squares = (rows[:, :, None] * shifted).reshape(period, -1)
-    return Basis(rows, squares, advance, math.ceil(width * period / advance))
+    return Basis(rows, squares, advance, margin)

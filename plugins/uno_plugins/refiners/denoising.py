@@ -13,6 +13,7 @@ from uno_plugins.common import Floats
 from uno_plugins.evidence.intervals import Bounds, Intervals
 from uno_plugins.evidence.oversampled import Oversampled
 from uno_plugins.refiners.consistent.refine import Refinement, refinement
+from uno_plugins.refiners.consistent.spectrum import sharpened
 
 PASSES = 3  # more gain under 0.1 dB on speech and ECG
 LEAST_SHARE = 1e-3
@@ -80,11 +81,8 @@ def denoised(estimate: Estimate, denoiser: Any) -> Outcome:
     if isinstance(evidence, Oversampled) and isinstance(found, Refinement):
         values, left = evidence.everywhere(guess, spread)
         misfit = found.band.misfit
-        return replace(
-            plain,
-            values=np.where(misfit, plain.values, values),
-            variance=np.where(misfit, variance, left),
-        )
+        values, left = np.where(misfit, plain.values, values), np.where(misfit, variance, left)
+        return sharpened(replace(plain, values=values, variance=left), found.band)
     values, mean_left = evidence.posterior(guess, spread)
     return replace(plain, values=values, variance=np.full(len(values), mean_left))
 

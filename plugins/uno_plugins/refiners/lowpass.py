@@ -16,18 +16,25 @@ class Lowpass:
     needs = frozenset({"bandwidth"})
 
     def refine(self, estimate: Estimate) -> Outcome:
-        from uno_plugins.refiners.basis import band_basis, density
+        from uno_plugins.refiners.basis import band_basis, density, level, usable
 
-        x, oversampling = estimate.values, estimate.context.oversampling
-        assert oversampling is not None
-        if oversampling <= density(DIGITS):
+        assert estimate.context.spectrum is not None
+        x = estimate.values
+        spectrum = usable(estimate.context.spectrum, len(x))
+        if spectrum.redundancy <= density(DIGITS):
             return Outcome(values=x.copy())
-        basis = band_basis(min(oversampling, 4.0 * len(x)), DIGITS)
-        weights = np.ones(len(x))
-        fit = basis.exact_fit(x - x.mean(), weights, 1e-10 * weights).values + float(x.mean())
+        basis, weights, centre = band_basis(spectrum, DIGITS), np.ones(len(x)), level(x, spectrum)
+        fit = basis.exact_fit(x - centre, weights, 1e-10 * weights)
         if estimate.variance is None:
-            return Outcome(values=fit)
-        removed = np.mean((x - fit) ** 2) > 4 * estimate.variance.mean() + 1e-12 * x.var()
+            return Outcome(values=fit.values + centre)
+        # What was removed shows the noise, of which the band's share is left.
+        kept = fit.variance(max(round(basis.spacing / 4), 1))
+        known, removed = estimate.variance.mean(), np.mean((x - centre - fit.values) ** 2)
+        noise = removed / max(1 - kept.mean(), 0.05)
         reason = "more than the converter's own error lay outside the band, and was filtered out"
-        notices = findings_where(np.full(len(x), removed), reason, unreliable=False, kind="noise")
-        return Outcome(values=fit, findings=notices)
+        is_more = np.full(len(x), removed > 4 * known + 1e-12 * x.var())
+        return Outcome(
+            values=fit.values + centre,
+            variance=kept * noise,
+            findings=findings_where(is_more, reason, unreliable=False, kind="noise"),
+        )

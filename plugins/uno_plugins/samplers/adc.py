@@ -6,6 +6,7 @@ import numpy as np
 
 from uno_framework import Block, Context, fold
 from uno_plugins.common import Floats, check_positive, check_range
+from uno_plugins.samplers.faults import Bench
 from uno_plugins.samplers.full_scale import chosen_range, overload
 
 MOST_RESOLUTION = 48  # a step is then still some tens of float64's own
@@ -39,10 +40,14 @@ class Adc:
 
 @dataclass(frozen=True, kw_only=True)
 class ModuloAdc:
-    """Fold into [−λ, λ), then round to one of 2^`bits` equal steps."""
+    """Fold into [−λ, λ), then round to one of 2^`bits` equal steps.
+
+    Each jump lacks `hysteresis` of 2λ. The capture does not record that.
+    """
 
     lam: float | None = None
     bits: int = 8
+    hysteresis: float = 0.0
 
     gives = frozenset({"codes", "folded"})
     solver = "codes"
@@ -51,6 +56,7 @@ class ModuloAdc:
 
     def __post_init__(self) -> None:
         check_positive("lambda", self.lam)
+        check_positive("hysteresis", self.hysteresis or None)
         check_range("bits", self.bits, 1, MOST_RESOLUTION)
 
     @property
@@ -58,9 +64,13 @@ class ModuloAdc:
         """As a flash converter."""
         return (1 << self.bits) - 1
 
-    def sample(self, x: Floats, context: Context, state: None) -> tuple[Block, None]:
+    def sample(
+        self, x: Floats, context: Context, state: Bench | None
+    ) -> tuple[Block, Bench | None]:
         assert context.lam is not None
-        return _quantised(fold(x, context.lam), context, self.bits, context.lam), None
+        state = state or (Bench(context) if self.hysteresis else None)
+        y = state.folded(x, context.lam, self.hysteresis) if state else fold(x, context.lam)
+        return _quantised(y, context, self.bits, context.lam), state
 
 
 def _quantised(x: Floats, context: Context, bits: int, span: float) -> Block:

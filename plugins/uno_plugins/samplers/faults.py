@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uno_framework import Block, Comparators, Context, fold
+from uno_framework import Block, Comparators, Context, UnoError, fold
 from uno_plugins.common import Floats
 
 DAC_STEPS = 4096  # their errors repeat beyond this many folds
@@ -24,11 +24,22 @@ class Bench:
         self._step_errors = steps.standard_normal(DAC_STEPS)
         self._last_count: float | None = None
 
-    def folded(self, x: Floats, lam: float, fold_error: float, glitches: float) -> Floats:
+    def folded(
+        self, x: Floats, lam: float, hysteresis: float, fold_error: float = 0, glitches: float = 0
+    ) -> Floats:
         """What is left of `x` when a counter and a DAC take the nearest level from it."""
-        steps = 2 * lam * np.maximum(1 + fold_error * self._step_errors, SHORTEST_STEP)
-        if fold_error:
-            y, counts = _less_nearest_level(x, steps)
+        if hysteresis >= 2 * lam:
+            raise UnoError(
+                f"a hysteresis of {hysteresis:g} leaves no fold; keep it under 2λ = {2 * lam:g}"
+            )
+        shares = np.maximum(1 + fold_error * self._step_errors, SHORTEST_STEP)
+        steps = (2 * lam - hysteresis) * shares
+        if fold_error or hysteresis:
+            counts = self._held(
+                *(_nearest_level(x + side * hysteresis / 2, steps) for side in (-1, 1))
+            )
+            levels, (laps, within) = np.r_[0, np.cumsum(steps)], np.divmod(counts, DAC_STEPS)
+            y = x - laps * levels[-1] - levels[within.astype(np.int64)]
         else:
             y = fold(x, lam)
             counts = np.round((x - y) / (2 * lam))
@@ -39,6 +50,14 @@ class Bench:
         last_step = steps[((counts - (direction > 0)) % DAC_STEPS).astype(np.int64)]
         chance, unfinished = self._glitches.random((len(x), 2)).T
         return np.asarray(y + (chance < glitches) * unfinished * direction * last_step)
+
+    def _held(self, least: Floats, most: Floats) -> Floats:
+        """The counter stays where it is for as long as the output is in range."""
+        counts = least.copy()
+        before = 0.0 if self._last_count is None else self._last_count
+        for k in np.flatnonzero(least != most):
+            counts[k] = min(max(counts[k - 1] if k else before, least[k]), most[k])
+        return counts
 
     def disturbed(self, block: Block, y: Floats, noise: float, flips: float) -> Block:
         """`block`, the ideal comparisons of `y`, as faulty comparators would have made it."""
@@ -57,9 +76,9 @@ class Bench:
         return replace(block, arrays={"bits": packed})
 
 
-def _less_nearest_level(x: Floats, steps: Floats) -> tuple[Floats, Floats]:
-    """The remainder and the level's number. Step k leads from level k to k + 1; level 0 is 0."""
+def _nearest_level(x: Floats, steps: Floats) -> Floats:
+    """Its number. Step k leads from level k to k + 1; level 0 is 0."""
     levels = np.concatenate(([0.0], np.cumsum(steps)))
     laps, within = np.divmod(x, levels[-1])
     nearest = np.searchsorted(levels[:-1] + steps / 2, within, side="right")
-    return within - levels[nearest], laps * len(steps) + nearest
+    return np.asarray(laps * len(steps) + nearest)

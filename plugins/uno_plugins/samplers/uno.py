@@ -19,9 +19,10 @@ class Uno:
     The bits are r = sgn(M_λ(x) − τ). The paper draws τ from N(0, λ²/9); stratified
     thresholds, evenly spaced with a random shift per sample, leave the least error.
 
-    Four options simulate a real bench, and the capture does not record them: `comparator_noise`
+    Five options simulate a real bench, and the capture does not record them: `comparator_noise`
     is a standard deviation, `flips` a probability per bit, `fold_error` the relative standard
-    deviation of a jump, and `glitches` the probability that a fold's sample is caught mid-fold.
+    deviation of a jump, `glitches` the probability that a fold's sample is caught mid-fold, and
+    `hysteresis` what each jump lacks of 2λ.
     """
 
     lam: float | None = None
@@ -31,6 +32,7 @@ class Uno:
     flips: float = 0.0
     fold_error: float = 0.0
     glitches: float = 0.0
+    hysteresis: float = 0.0
 
     gives = frozenset({"comparators", "folded"})
     solver = "auto"
@@ -44,6 +46,7 @@ class Uno:
         check_range("flips", self.flips, 0, 1)
         check_range("fold_error", self.fold_error, 0, MOST_FOLD_ERROR)
         check_range("glitches", self.glitches, 0, 1)
+        check_positive("hysteresis", self.hysteresis or None)
 
     @property
     def comparators(self) -> int:
@@ -54,9 +57,9 @@ class Uno:
     ) -> tuple[Block, Bench | None]:
         lam = context.lam
         assert lam is not None
-        if self.fold_error or self.glitches:
+        if self.fold_error or self.glitches or self.hysteresis:
             state = state or Bench(context)
-            y = state.folded(x, lam, self.fold_error, self.glitches)
+            y = state.folded(x, lam, self.hysteresis, self.fold_error, self.glitches)
         else:
             y = fold(x, lam)
         block = Comparators.measure(y, context, count=self.bits, law=self.thresholds, span=lam)

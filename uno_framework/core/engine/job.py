@@ -73,7 +73,7 @@ class Job:
                 sink(slice(done, done := done + len(part.samples)), part)
                 threads.report(done, self.shape[0])
         findings = decimated(findings, self.step, done)
-        return _summary(self._lost_offsets(sums / done, firsts), findings, variances)
+        return _summary(stitcher.nearest(self._distances(sums / done, firsts)), findings, variances)
 
     def result(self, threads: Threads) -> Result:
         samples, folded = np.empty(self.shape), np.empty(self.shape)
@@ -89,7 +89,8 @@ class Job:
         for stretch in self.stretches:
             part = self._part(stitcher, stretch, self.pipeline.run(stretch, Threads()))
             if offsets is None:
-                offsets = self._lost_offsets(part.samples.mean(axis=0), part.samples[0])
+                distances = self._distances(part.samples.mean(axis=0), part.samples[0])
+                offsets = stitcher.nearest(distances)
             summary = _summary(offsets, within(part.findings, stretch.span), part.variances)
             yield self._result(part.samples, part.folded, summary, stretch.channels[0].context)
 
@@ -99,13 +100,12 @@ class Job:
         variances = [each.variance for each in channels if each.variance is not None]
         return Part(samples[:room], folded[:room], findings, variances)
 
-    def _lost_offsets(self, means: Floats, firsts: Floats) -> Floats:
-        """The jumps that bring each mean nearest zero, or each start nearest `first`."""
-        folding, first = self.context.folding, self.first
-        if folding is None or first is None:
-            return np.zeros(len(means)) if folding is None else folding.nearest(-means)
+    def _distances(self, means: Floats, firsts: Floats) -> Floats:
+        """What would bring each mean to zero, or each start to `first`."""
+        if (first := self.first) is None:
+            return -means
         parts = [first.real, first.imag if self.layout.is_complex else first.real]
-        return folding.nearest(np.resize(parts, len(firsts)) - firsts)
+        return np.asarray(np.resize(parts, len(firsts)) - firsts)
 
     def _result(self, samples: Floats, folded: Floats, summary: Summary, used: Context) -> Result:
         if summary.offsets.any():

@@ -38,6 +38,7 @@ class Recovered:
     refined: Floats
     findings: tuple[Finding, ...]
     variance: float | None
+    jump: float | None
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Pipeline:
             refined.values,
             (*unfolded.findings, *refined.findings),
             None if variance is None else float(np.mean(variance)),
+            unfolded.context.jump,
         )
 
     def solve(self, block: Block) -> Estimate:
@@ -84,7 +86,11 @@ class Pipeline:
         if counts.repairs is not None:
             # A mended sample is known only roughly, so it must not bind a refiner.
             estimate = _moved(estimate, counts.repairs, slack=np.abs(counts.repairs) / 2)
-        unfolded = _moved(estimate, folding.jump * (counts.values - counts.values[0]))
+        if counts.jump is not None:
+            estimate = replace(estimate, context=replace(estimate.context, jump=counts.jump))
+        unfolded = _moved(
+            estimate, (counts.jump or folding.jump) * (counts.values - counts.values[0])
+        )
         findings = (*estimate.findings, *counts.findings, *self._doubts(unfolded, folding.lam))
         return replace(unfolded, folded=False, findings=findings)
 
@@ -95,7 +101,9 @@ class Pipeline:
             doubts = findings_where(wraps, "the signal was left folded", gap=len(x))
         elif "verdict" not in self.unfolder.traits.gives:
             doubts = audit_folds(x / lam, context.spectrum)
-        if (context.oversampling or np.inf) < LEAST_OVERSAMPLING:
+        elif self.solver is None:  # a recording at its own rate; the unfolder has judged it
+            return ()
+        if context.spectrum and context.spectrum.redundancy < LEAST_OVERSAMPLING:
             reason = "the signal is hardly oversampled, so nothing can vouch for the folds"
             doubts += (Finding(reason=reason, start=0, stop=len(x)),)
         return doubts

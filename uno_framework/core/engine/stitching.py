@@ -19,12 +19,14 @@ class Stitcher:
 
     def __init__(self, folding: Folding | None, step: int) -> None:
         self._folding, self._step = folding, step
+        self._jumps: dict[int, float] = {}  # the first that was measured in each channel
         self._previous: tuple[Span, Sequence[Recovered], Floats] | None = None
 
     def join(
         self, span: Span, channels: Sequence[Recovered]
     ) -> tuple[Floats, Floats, list[Finding]]:
         """The kept samples, recovered and folded, and their findings by the converter's count."""
+        self._jumps = {c: each.jump for c, each in enumerate(channels) if each.jump} | self._jumps
         offsets, findings = self._carried(span, channels)
         self._previous = span, channels, offsets
         findings += [f for c, each in enumerate(channels) for f in placed(each.findings, span, c)]
@@ -33,6 +35,13 @@ class Stitcher:
         samples = np.column_stack([each.refined[kept] for each in channels])
         samples += offsets
         return samples, np.column_stack([each.folded[kept] for each in channels]), findings
+
+    def nearest(self, distances: Floats) -> Floats:
+        """The whole number of each channel's own jumps that comes nearest to its distance."""
+        if self._folding is None:
+            return np.zeros(len(distances))
+        jumps = np.array([self._jumps.get(c, self._folding.jump) for c in range(len(distances))])
+        return np.asarray(jumps * np.round(distances / jumps))
 
     def _carried(self, span: Span, channels: Sequence[Recovered]) -> tuple[Floats, list[Finding]]:
         if self._previous is None or self._folding is None:
@@ -45,8 +54,12 @@ class Stitcher:
             old.unfolded[shared - before.start] - new.unfolded[shared - span.start]
             for old, new in zip(earlier, channels, strict=True)
         ]
-        votes = np.sort(self._folding.nearest(gaps), axis=1)
-        return self._folding.nearest(offsets + votes[:, len(shared) // 2]), [
+        votes = np.sort(gaps, axis=1)
+        middle = votes[:, len(shared) // 2]
+        disputed = self.nearest(np.maximum(votes[:, -1] - middle, middle - votes[:, 0]))
+        # A measured jump differs a little from span to span, so those gaps are not rounded.
+        offsets = offsets + middle if self._jumps else self.nearest(offsets + middle)
+        return offsets, [
             Finding(reason=DISPUTED, start=start, stop=stop, channel=int(channel))
-            for channel in np.flatnonzero(votes[:, 0] != votes[:, -1])
+            for channel in np.flatnonzero(disputed)
         ]

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from uno_framework.kit import Spectrum
 from uno_plugins.common import Flags, Floats, moving_mean, typical_of, widened
-from uno_plugins.refiners.basis import Basis, Projection, band_basis, density
+from uno_plugins.refiners.basis import Basis, Projection, band_basis, density, usable
 
 WIDER = (1.08, 1.2, 1.4, 1.7, 2.1, 2.7, 3.5, 4.5, 6)
 LEAST_REDUNDANCY = 1.2  # samples per kernel; below it a fit gains nothing
-EVIDENCE_TO_WIDEN = 12.0  # twice the log of the odds
+EVIDENCE_TO_WIDEN = 12.0  # nats; white noise reaches it in one block of 10⁵
+SPILL = 1.05  # a fit follows at least this far past its band
 WINDOW = 64
 POWER_INTERVALS = 6
 LEAST_EXCESS = 0.08  # the fit's degrees of freedom are known no better
@@ -25,7 +27,6 @@ class BandFit:
         widening: The fitted band over the stated one, if that is worth reporting.
         excess: The variance of white noise that the samples' own variance does not explain.
         misfit: Where the samples stray from the fit by more than that.
-        score: An information criterion, per sample; lower is better.
     """
 
     fit: Projection
@@ -36,64 +37,70 @@ class BandFit:
     residual: Floats
     excess: float
     misfit: Flags
-    score: float
 
 
-def fit_band(values: Floats, variance: Floats, oversampling: float) -> BandFit | None:
+def fit_band(values: Floats, variance: Floats, stated: Spectrum) -> BandFit | None:
     """The fit in the narrowest band, from the stated one up, that the samples bear out."""
-    stated = _fit(values, variance, oversampling, 1.0)
-    if stated is None or not (stated.excess or stated.misfit.any()):
-        return stated
-    fit = _widened(values, variance, oversampling, stated)
+    best = first = _fit(values, variance, stated, 1.0)
+    while best and (best.excess or best.misfit.any()):
+        # Noise weighs far more against narrow intervals, where any wider band would seem to help.
+        is_uneven = best.excess and np.ptp(variance) > typical_of(variance)
+        even = _fit(values, variance + best.excess, stated, best.widening) if is_uneven else best
+        assert even is not None
+        widening = _likeliest_widening(even, stated)
+        if widening == best.widening or not (wider := _fit(values, variance, stated, widening)):
+            best = replace(best, misfit=even.misfit, residual=even.residual)
+            break
+        best = wider
     # What lies below the converter's own error says nothing against the stated band.
-    is_slight = stated.excess < typical_of(variance) and not stated.misfit.any()
-    return replace(fit, widening=1.0) if is_slight else fit
+    is_slight = first and first.excess < typical_of(variance) and not first.misfit.any()
+    return replace(best, widening=1.0) if best and is_slight else best
 
 
-def _widened(values: Floats, variance: Floats, oversampling: float, best: BandFit) -> BandFit:
-    if best.excess and np.ptp(variance) > typical_of(variance):
-        return _widened_in_noise(values, variance, oversampling, best)
-    for widening in WIDER:
-        wider = _fit(values, variance, oversampling, widening)
-        if wider is None:
-            break
-        best = min(best, wider, key=lambda fit: fit.score)
-        if not (wider.excess or wider.misfit.any()):
-            break
-    return best
+def _likeliest_widening(band: BandFit, stated: Spectrum) -> float:
+    """By Whittle's marginal likelihood of the residual, which noise alone would leave white.
 
-
-def _widened_in_noise(
-    values: Floats, variance: Floats, oversampling: float, fit: BandFit
-) -> BandFit:
-    """Compare the bands with the noise counted in.
-
-    Noise weighs far more against narrow intervals, where any wider band would seem to help.
+    The rival is noise together with more signal, of any power, out to each wider band.
     """
-    while fit.excess:
-        widenings = (widening for widening in (1.0, *WIDER) if widening >= fit.widening)
-        fits = [_fit(values, variance + fit.excess, oversampling, each) for each in widenings]
-        even = min((each for each in fits if each), key=lambda each: each.score, default=fit)
-        wider = even.widening > fit.widening and _fit(values, variance, oversampling, even.widening)
-        if not wider:
-            return replace(fit, misfit=even.misfit, residual=even.residual)
-        fit = wider
-    return fit
+    residual = band.residual * band.weights
+    power = np.abs(np.fft.rfft(residual * np.hanning(len(residual) + 2)[1:-1] ** 0.25)) ** 2
+    frequency = np.arange(len(power)) * 2 / len(residual)
+
+    def inside(widening: float) -> Flags:
+        spectrum = stated.scaled(widening)
+        return (frequency >= spectrum.lowest) & (frequency <= 1 / spectrum.oversampling)
+
+    fitted = inside(
+        band.widening * stated.scaled(band.widening).redundancy / band.fit.basis.spacing
+    )
+    best, most = band.widening, EVIDENCE_TO_WIDEN
+    for widening in (each for each in WIDER if each > band.widening):
+        near, far = (
+            power[inside(widening * SPILL) & ~fitted],
+            power[~inside(widening * SPILL) & ~fitted],
+        )
+        # A wider fit lets in as much noise as it must gain signal.
+        if min(len(near), len(far)) and near.mean() > 2 * far.mean() > 0:
+            pooled = np.r_[near, far].mean()
+            evidence = sum(len(part) * np.log(pooled / part.mean()) for part in (near, far))
+            best, most = (widening, evidence) if evidence > most else (best, most)
+    return best
 
 
 def variance_stride(basis: Basis) -> int:
     return max(round(basis.spacing / 4), 1)
 
 
-def _fit(values: Floats, variance: Floats, oversampling: float, widening: float) -> BandFit | None:
-    ratio = min(oversampling / widening, 4.0 * len(values))
+def _fit(values: Floats, variance: Floats, stated: Spectrum, widening: float) -> BandFit | None:
+    spectrum = usable(stated.scaled(widening), len(values))
+    ratio = spectrum.redundancy
     power, noise = float(np.mean(values**2)), typical_of(variance)
     # The basis must be exact to well below the error that is left after refining.
     range_digits = math.log10(max(power, noise) / noise * ratio) / 2
     digits = float(np.clip(math.ceil(2 * range_digits + 1.5) / 2, 3, 10))
     if ratio / density(digits) < LEAST_REDUNDANCY:
         return None
-    basis = band_basis(ratio, digits)
+    basis = band_basis(spectrum, digits)
     # The signal's power nearby bounds how wildly the fit may swing past the record's ends.
     nearby = moving_mean(values**2 + variance, round(POWER_INTERVALS * ratio))
     prior = 1 / (np.maximum(nearby, noise) * basis.spacing)
@@ -127,7 +134,4 @@ def _fit(values: Floats, variance: Floats, oversampling: float, widening: float)
         residual=residual,
         excess=(level - expected) / float(np.mean(weights)) if is_excess else 0.0,
         misfit=widened(misfit, window) if misfit.any() else misfit,
-        score=float(np.mean(np.log(local[:: max(window // 8, 1)] + expected / 4)))
-        + 0.5 * (1 - freedom)
-        + (widening > 1) * EVIDENCE_TO_WIDEN / len(values),
     )

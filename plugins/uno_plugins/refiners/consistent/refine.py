@@ -1,17 +1,20 @@
 """Refine where the samples keep to a band, and report where they do not."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uno_framework import Estimate, Finding, Outcome, findings_where
 from uno_plugins.common import Floats, moving_mean
+from uno_plugins.refiners.basis import level, usable
 from uno_plugins.refiners.consistent.band import WINDOW, BandFit, fit_band
 from uno_plugins.refiners.consistent.posterior import Sites
+from uno_plugins.refiners.consistent.spectrum import sharpened
 
 FEWEST_SAMPLES = 8
 # More than this share of the power outside the band is signal, not noise.
 MOST_NOISE = 0.1
+MOST_IN_BAND = 0.1  # times λ; simulated faults leave less than this outside a certain band
 FOLD_SIZED = 0.6  # times λ
 
 
@@ -28,7 +31,7 @@ class Refinement:
 
 def refine(estimate: Estimate) -> Outcome:
     found = refinement(estimate)
-    return found if isinstance(found, Outcome) else found.outcome
+    return found if isinstance(found, Outcome) else sharpened(found.outcome, found.band)
 
 
 def refinement(estimate: Estimate) -> Refinement | Outcome:
@@ -39,12 +42,13 @@ def refinement(estimate: Estimate) -> Refinement | Outcome:
     else:
         values = estimate.values
         variance = np.zeros(len(values)) if estimate.variance is None else estimate.variance
-    centre, scale = float(values.mean()), float(np.sqrt(values.var() + variance.mean()))
-    if scale == 0 or len(values) < FEWEST_SAMPLES or context.oversampling is None:
+    scale = float(np.sqrt(values.var() + variance.mean()))
+    if scale == 0 or len(values) < FEWEST_SAMPLES or context.spectrum is None:
         return Outcome(values=estimate.values.copy())
+    centre = level(values, usable(context.spectrum, len(values)))
     values, variance = (values - centre) / scale, np.maximum(variance / scale**2, 1e-18)
 
-    band = fit_band(values, variance, context.oversampling)
+    band = fit_band(values, variance, context.spectrum)
     if band is None:
         return Outcome(values=estimate.values.copy())
     if band.excess > max(MOST_NOISE, 10 * variance.mean()):
@@ -81,9 +85,8 @@ def _findings(
         findings += (_wider(reason, estimate),)
     if band.excess > variance.mean() and estimate.variance is not None:
         reason = "the samples hold noise outside the band, which was filtered out"
-        findings += (
-            Finding(reason=reason, start=0, stop=len(residual), unreliable=False, kind="noise"),
-        )
+        is_loud = np.std(residual) > MOST_IN_BAND * (estimate.context.lam or np.inf)
+        findings += (replace(_wider(reason, estimate, may_doubt=bool(is_loud)), kind="noise"),)
     if estimate.context.lam is not None:
         is_large = band.misfit & (np.abs(residual) > FOLD_SIZED * estimate.context.lam)
         findings += findings_where(
@@ -92,10 +95,10 @@ def _findings(
     return findings
 
 
-def _wider(reason: str, estimate: Estimate) -> Finding:
+def _wider(reason: str, estimate: Estimate, *, may_doubt: bool = True) -> Finding:
     """A notice, unless the band is certain: then only wrong folds can have left it."""
     x, variance, leakage = estimate.values, estimate.variance, estimate.context.leakage
-    is_certain = leakage is not None and estimate.context.lam is not None
+    is_certain = may_doubt and leakage is not None and estimate.context.lam is not None
     if is_certain and variance is not None:  # a very fine converter sees the leakage itself
         is_certain = bool(variance.mean() >= (leakage or 0) ** 2 * x.var())
     return Finding(reason=reason, start=0, stop=len(x), unreliable=is_certain, kind="band")

@@ -1,4 +1,4 @@
-"""Unfolding as a search for the likeliest band-limited signal; see docs/methods.md."""
+"""Unfolding as a search for the likeliest signal; see docs/methods.md."""
 
 from dataclasses import dataclass
 
@@ -23,15 +23,25 @@ class Beam:
         check_range("width", self.width, 1, 4096)
 
     def unfold(self, estimate: Estimate) -> Outcome:
-        from uno_plugins.unfolders.beam.strategy import Strategy
+        from uno_plugins.unfolders.beam import jump, verdict
+        from uno_plugins.unfolders.beam.reading import read
 
-        assert estimate.context.folding is not None
-        period, variance = estimate.context.folding.jump, estimate.variance
-        found = Strategy(estimate.context.oversampling, self.width).unfold(
-            in_periods(estimate), None if variance is None else variance / period**2
+        context, y = estimate.context, in_periods(estimate)
+        assert context.folding is not None
+        period = context.folding.jump
+        variance = None if estimate.variance is None else estimate.variance / period**2
+        found = read(y, variance, context.spectrum, self.width)
+        glitches, findings = found.path.glitches, found.findings
+        if context.leakage == 1:  # the band was estimated on an excerpt, and promises nothing
+            findings = tuple(each for each in findings if each.reason != verdict.BEYOND)
+        if found.jump != 1:
+            findings += (jump.finding(found.jump, jump.reach_of(y), period / 2, len(y)),)
+        return Outcome(
+            values=found.path.counts,
+            repairs=-period * found.jump * glitches if glitches.any() else None,
+            jump=None if found.jump == 1 else period * found.jump,
+            findings=findings,
         )
-        repairs = None if found.repairs is None else period * found.repairs
-        return Outcome(values=found.counts, repairs=repairs, findings=found.findings)
 
     def survey(self, y: Floats, context: Context) -> Context:
         """Estimate whichever of λ, the bandwidth and the noise `context` lacks."""

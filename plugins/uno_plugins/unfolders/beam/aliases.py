@@ -1,57 +1,158 @@
-"""Whole-number tones that lie inside a wide band.
+"""Whole folds that a predictor cannot see: slopes, parabolas, and tones inside the band.
 
-The counts 1, 1, 0, −1, −1, 0, … are a pure tone at a sixth of the rate, and 1, 0, −1, 0, … one at
-a quarter. Once the band holds such a tone, prediction cannot see it, just as it cannot see a
-slope. Over a whole block, though, it stands far above the signal at that one frequency.
+The counts 1, 1, 0, −1, −1, 0, … are a pure tone at a sixth of the rate, as 0, 1, 2, … are a pure
+slope. All such sequences form a lattice. The signal is the smallest that it allows, and the
+runner-up says how sure that is.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import circulant
 
-from uno_plugins.common import Floats
-from uno_plugins.unfolders.beam.lattice import Lattice, reduced
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Floats, moving_mean
+from uno_plugins.unfolders.beam.lattice import Lattice
+from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, Model, flat
 
-# The cyclotomic polynomials whose roots all lie in the band below each oversampling.
-TONES = ((3.3, (1, -1, 1)), (2.15, (1, 0, 1)), (1.75, (1, -1, 1, -1, 1)), (1.58, (1, 1, 1)))
-PERIOD = 60  # of all those tones together
-SHORTEST = 96
+# Whole numbers make a tone at k/period of the rate only with those at every k prime to the period.
+PERIODS = (6, 4, 3, 2, 10, 8, 5, 12)
+EDGE = 1.02  # a filter barely sees a tone this little way outside its band
+SAMPLES_A_TERM = 16  # with fewer, the terms would fit the signal itself
+HIGHEST_DEGREE, LONGEST_WITH_IT = 4, 4096  # in a longer piece, a cubic would have broken the search
+CANDIDATES = 16
+NEIGHBOURS = 8  # on each side, in time or frequency; they give a power to within a quarter
+LINE, LEAST_TONE = 16.0, 0.05  # noise has so many times its neighbours' power once in 10⁵
+LONG_PERIODS, LARGE = (14, 18, 20, 24), 20  # and their divisors; smaller tones have loud partners
+CYCLE = 120  # of all the tones together
 
 
-def without_tones(y: Floats, whole: Floats, oversampling: float, *, summed: bool) -> Floats:
-    """`whole`, less the whole tones that leave the least power in `y + whole`.
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The counts to add, and the log of the odds over the next best slope and tone."""
 
-    They are fold counts if `summed`, and otherwise second differences. Some tones come with
-    half a fold of slope, which only the counts show.
+    counts: Floats
+    slope_lead: float
+    tone_lead: float
+
+
+def _holds(spectrum: Spectrum, frequency: float) -> bool:
+    return spectrum.lowest / EDGE <= 2 * frequency <= EDGE / spectrum.oversampling
+
+
+@lru_cache(maxsize=256)
+def periods_in(spectrum: Spectrum) -> tuple[int, ...]:
+    return tuple(p for p in PERIODS if all(_holds(spectrum, f) for f in frequencies(p)))
+
+
+def frequencies(period: int) -> list[float]:
+    return [k / period for k in range(1, period // 2 + 1) if np.gcd(k, period) == 1]
+
+
+def settled(x: Floats, model: Model) -> Settled:
+    if len(x) < 3:
+        return Settled(np.zeros(len(x)), np.inf, np.inf)
+    spectrum, periods = model.spectrum, periods_in(model.spectrum)
+    basis, projection, lattice, tones = _terms(periods, len(x), bool(spectrum.lowest))
+    wholes, costs = lattice.nearest(projection @ x, CANDIDATES, np.inf)
+    best, tone_lead = wholes[0], np.inf
+    power = max(float((x + best @ basis).var()) * len(x), 1e-30)
+    rises, is_slope = np.log1p((costs - costs[0]) / power) / 2, (wholes != best)[:, tones:].any(1)
+    if tones:
+        # The tones that the search itself chose are always a candidate.
+        own = np.r_[
+            np.zeros(tones),
+            np.round(projection[tones:] @ -(x - (projection @ x)[:tones] @ basis[:tones])),
+        ]
+        rivals = np.unique(np.vstack([wholes[~is_slope], own]), axis=0)
+        place, tone_lead = _likeliest(x + rivals @ basis, model, periods)
+        best = rivals[place]
+    steps = np.diff(x + (counts := best @ basis))
+    # How many independent values the record holds, less two for its offset and slope.
+    swings = min(len(x) / spectrum.redundancy, steps.std() * len(x) ** 1.5 / np.sqrt(power) / 1.8)
+    slope_lead = rises[is_slope].min(initial=np.inf) * max(swings - 2, 1)
+    return Settled(counts, np.inf if np.abs(steps).max() < 0.5 else slope_lead, tone_lead)
+
+
+def _likeliest(rivals: Floats, model: Model, periods: tuple[int, ...]) -> tuple[int, float]:
+    """Which row it is, and its lead. Each of three views can see what the others cannot.
+
+    A silence bares a tone, so does a gap in the spectrum, and so does the band's edge.
     """
-    return np.asarray(with_other_tones(y, whole, oversampling, summed=summed)[0])
+    length, redundancy = rivals.shape[1], model.spectrum.redundancy
+    rivals = rivals - rivals.mean(axis=1, keepdims=True)
+    nearby = np.array([moving_mean(x**2, round(NEIGHBOURS * redundancy)) for x in rivals])
+    has_silence = nearby.min() < nearby.mean(axis=1).min() / LINE
+    window = max(round(3 * redundancy), NEIGHBOURS) if has_silence else length
+    local = [np.log(moving_mean(x**2, window) + LEAST_TONE**2) for x in rivals]
+    by_time = np.sum(local, axis=1) / 2 / redundancy
+    taps = flat(model.spectrum, model.decades, min(model.order, length // 2)).error_filter
+    by_band = [np.sum(np.convolve(x, taps, "valid") ** 2) / 2 for x in rivals]
+    lines, floor = _lines(rivals, [f for period in periods for f in frequencies(period)])
+    by_gap = (lines / floor).clip(max=LINE).sum(axis=1)
+    views = np.array([by_time, np.divide(by_band, max(model.variance, LEAST_VARIANCE)), by_gap])
+    best = int(np.argmin(views.sum(axis=0) + 4 * has_silence * by_time))
+    ahead = np.delete(views - views[:, best, None], best, axis=1)
+    # Where the spectrum peaks near a tone, the first two views overrate what they see.
+    ahead[:2] /= np.max(floor * length / rivals[best].var() / redundancy / 2, initial=1)
+    return best, float((ahead.max(axis=0) + ahead.min(axis=0).clip(max=0)).min(initial=np.inf))
 
 
-def with_other_tones(y: Floats, whole: Floats, oversampling: float, *, summed: bool) -> Floats:
-    """`whole` with each of the likeliest sets of tones, one a row and the best first."""
-    count = sum(oversampling <= limit for limit, _ in TONES)
-    if count == 0 or len(y) < SHORTEST:
-        return whole[None]
-    tones, solve, lattice = _tones(count, len(y), summed)
-    return np.asarray(whole + lattice.nearest(solve @ (y + whole), 16, np.inf)[0] @ tones.T)
+def has_line(x: Floats, spectrum: Spectrum, noise: float) -> bool:
+    """Whether `x` has a tone that could be one of whole folds.
+
+    A real tone at such a frequency could be of any size. And in a very large signal, whole
+    numbers of a longer period can make a tone whose partners outside the band drown in the noise.
+    """
+    tones = [f for period in periods_in(spectrum) for f in frequencies(period)]
+    x = x - x.mean()
+    for period in LONG_PERIODS if np.ptp(x) > 2 * LARGE and len(x) > 8 * max(LONG_PERIODS) else ():
+        phases, window = np.arange(len(x)) % period, np.hanning(len(x)) ** 4  # it hardly leaks
+        cycle = np.bincount(phases, window * x) / np.bincount(phases, window)
+        inside = [_holds(spectrum, abs(f)) or not f for f in np.fft.fftfreq(period)]
+        deviations = np.sqrt(np.where(inside, x.var() * spectrum.redundancy, noise))
+        root = np.linalg.qr(circulant(np.fft.ifft(deviations).real)).R.T
+        if np.ptp(Lattice.of(root).nearest(cycle, 4, np.inf)[0][0]) > LARGE:
+            return True
+    return bool(tones) and bool((np.divide(*_lines(x[None], tones)) > LINE).any())
 
 
-@lru_cache(maxsize=8)
-def _tones(count: int, length: int, summed: bool) -> tuple[Floats, Floats, Lattice]:
-    """A basis of all whole sequences that the polynomials annihilate, and how to fit it."""
-    polynomial = np.array([1.0, -1.0])
-    for _, factor in TONES[:count]:
-        polynomial = np.convolve(polynomial, factor)
-    degree = len(polynomial) - 1
-    cycle = np.eye(PERIOD, degree)
-    for k in range(degree, PERIOD):
-        cycle[k] = -polynomial[:0:-1] @ cycle[k - degree : k]
-    tones = cycle[np.arange(length) % PERIOD]
-    tones = np.cumsum(tones, axis=0) if summed else tones
-    window = np.hanning(length + 2)[1:-1] ** 0.5
-    centred = tones - np.average(tones, axis=0, weights=window) if summed else tones
-    weighted = centred.T * window
-    covariance = np.linalg.inv(weighted @ centred)
-    factor_of_it = np.linalg.cholesky(covariance)
-    scale = np.diag(factor_of_it)
-    return tones, covariance @ weighted, reduced(factor_of_it / scale, scale**2)
+def _lines(rows: Floats, tones: list[float]) -> tuple[Floats, Floats]:
+    """Each row's power at each of these frequencies, and the first row's usual power nearby."""
+    length = rows.shape[1]
+    turned = np.exp(np.outer(tones, -2j * np.pi * np.arange(length))) / length
+    near = np.abs(np.fft.fft(rows[0] * turned)).take(
+        np.r_[-NEIGHBOURS:0, 1 : NEIGHBOURS + 1], 1, mode="wrap"
+    )
+    return np.abs(rows @ turned.T) ** 2, np.mean(near**2, axis=1) + LEAST_TONE**2 / 4 / LINE
+
+
+@lru_cache(maxsize=16)
+def _terms(
+    periods: tuple[int, ...], length: int, is_band_pass: bool
+) -> tuple[Floats, Floats, Lattice, int]:
+    """A basis of the lattice with its tones first, the least-squares fit to it, and their count."""
+    roots: list[complex] = []
+    for period in periods:
+        own = {
+            np.exp(2j * np.pi * f * side).round(12) for f in frequencies(period) for side in (1, -1)
+        }
+        roots += own if SAMPLES_A_TERM * (len(roots) + len(own) + 1) <= length else ()
+    polynomial, count = np.atleast_1d(np.round(np.poly(roots).real)), len(roots)
+    cycle = np.r_[np.zeros(count), 1, np.zeros(CYCLE - 1)]
+    for k in range(count + 1, len(cycle)):
+        cycle[k] = -polynomial[:0:-1] @ cycle[k - count : k]
+    tone = np.resize(cycle[count:], length + count) if count else np.eye(1, length)[0]
+    # Steps that are sums of the tones, then their running sums: some tones bring half a slope.
+    steps, term = [tone[shift : shift + length] for shift in range(count)], tone[:length]
+    highest = HIGHEST_DEGREE if length <= LONGEST_WITH_IT else 2
+    for _ in range(1 if is_band_pass else int(np.clip(length // SAMPLES_A_TERM, 1, highest))):
+        steps.append(term := np.cumsum(term))
+    basis = np.cumsum(steps, axis=1)
+    q, r = np.linalg.qr((basis - basis.mean(axis=1, keepdims=True)).T)
+    inverse = np.linalg.inv(r)
+    # Reversed, the inverse is lower triangular; the lattice is turned back to match the basis.
+    found = Lattice.of(np.tril(inverse[::-1, ::-1]))
+    lattice = Lattice(found.unit, found.variances, found.forward[:, ::-1], found.backward[::-1])
+    return basis, inverse @ q.T, lattice, count

@@ -9,13 +9,13 @@ import numpy as np
 from uno_plugins.common import Floats
 
 COARSE_OVERSAMPLING = 64  # a signal of 20λ then moves by a small part of a fold within a group
-LEAST_VARIANCE = 0.004
-FEWEST_GROUPS = 128
+LEAST_VARIANCE = 0.004  # intervals of a fifth of a period; finer ones unfold as they are
+FEWEST_GROUPS = 128  # so that the search has a record to work on
 
 
-def group_size(length: int, variance: Floats | None, oversampling: float | None) -> int:
+def group_size(length: int, variance: Floats, oversampling: float) -> int:
     """How many samples to average; 1 if that would not help."""
-    if variance is None or oversampling is None or variance.mean() < LEAST_VARIANCE:
+    if variance.mean() < LEAST_VARIANCE:
         return 1
     return max(min(round(oversampling / COARSE_OVERSAMPLING), length // FEWEST_GROUPS), 1)
 

@@ -1,96 +1,102 @@
-"""Find the model under which a block is likeliest."""
+"""Find the flat model under which a short stretch is likeliest."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uno_plugins.common import Floats
-from uno_plugins.unfolders.beam import verdict
-from uno_plugins.unfolders.beam.model import Model, flat_band, memory
-from uno_plugins.unfolders.beam.search import Path, search
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Floats, moving_mean
+from uno_plugins.unfolders.beam.models import Model, flat
+from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, sweep
 
-# How far behind the best path a rival may always fall, in squared periods.
-QUICK_MARGIN, THOROUGH_MARGIN = 0.3, 1.2
-PROBE = 768
-DECADES = (2, 4, 6, 8, 10, 12, 14, 17)
-PROBE_WIDTH, LOST_RMS = 24, 0.22
-OTHER_BANDS = (0.3, 0.55, 1.15, 1.4, 2, 2.8, 4)
-BLIND_OVERSAMPLING = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
-USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods
+PROBE, PROBE_WIDTH = 512, 24
+TRIAL_VARIANCE = 0.18**2  # near the limit, so that a trial keeps every plausible path
+CLEAR_COST = -0.8  # the errors are under 0.11 periods, so a wrong fold is 4.5 deviations away
+HARD_COST = -0.25  # above it, the few per cent that a better model gains can decide a fold
+LOST_COST = -0.1  # the errors are within a tenth of what pure noise would give
+DECADES = (2, 4, 6, 8, 10, 13, 16)
+OTHER_WIDTHS = (0.3, 0.55, 1.15, 1.4, 2, 2.8, 4)  # times the stated one
+BLIND_OVERSAMPLINGS = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
+# Each is a twelfth of the rate wide, so that one holds any band of a twentieth.
+BLIND_BANDS = tuple(Spectrum(1 / min(low + 1 / 6, 1), low) for low in np.arange(2, 14) / 15)
+USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods: a peak of about 30λ, and 0.02λ
+FOOTHOLD = 32  # samples; a learner needs about so many easy ones to start from
+LEAST_NOISE = 1e-9  # below it the models run out of digits
 
 
-def usual_model(oversampling: float | None, noise: float | None, longest: int) -> Model:
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A model with its variance fitted, and its cost a sample."""
+
+    model: Model
+    cost: float
+
+    def expects(self, power: float, noise: float | None) -> bool:
+        """Whether the known noise explains errors of this power, to a factor of 2.5 in size.
+
+        A periodic signal can look small and noisy when it is large and clean.
+        """
+        return noise is None or power < 2.5**2 * max(noise, LEAST_NOISE) * self.model.gain
+
+
+def usual_model(spectrum: Spectrum | None, noise: float | None) -> Model:
     """A model that suits most signals with this noise variance."""
-    ratio = oversampling or 8
-    decades = round(np.log10(USUAL_POWER / max(USUAL_NOISE if noise is None else noise, 1e-14)))
-    return flat_band(ratio, decades, min(memory(ratio), longest))
+    decades = round(
+        np.log10(USUAL_POWER / max(USUAL_NOISE if noise is None else noise, LEAST_NOISE))
+    )
+    return flat(spectrum or Spectrum(8.0), decades)
 
 
-@dataclass(frozen=True)
-class Fitter:
-    """`z` holds the second differences of one block, in periods of 2λ."""
-
-    z: Floats
-    oversampling: float | None
-    width: int
-
-    def model(self, oversampling: float, decades: float) -> Model:
-        return flat_band(oversampling, decades, min(memory(oversampling), len(self.z)))
-
-    def first_path(self, noise: float | None) -> Path:
-        return search(
-            self.z, usual_model(self.oversampling, noise, len(self.z)), self.width, QUICK_MARGIN
-        )
-
-    def best_path(self, first: Path) -> Path:
-        """Fit a model where the path is worst, search again, and repeat while that helps."""
-        best, path = None, first
-        probed: list[int] = []
-        for _ in range(3):
-            worst = int(np.argmax(np.minimum(verdict.local_rms(path), verdict.DOUBTFUL_RMS)))
-            start = int(np.clip(worst - PROBE // 4, 0, max(len(self.z) - PROBE, 0)))
-            if any(abs(start - earlier) < PROBE // 2 for earlier in probed):
-                break
-            probed.append(start)
-            model = self.fitted(self.z[start : start + PROBE]).model
-            path = search(self.z, model, self.width, THOROUGH_MARGIN)
-            if best is not None and _badness(path) >= _badness(best):
-                break
-            best = path
-            if verdict.local_rms(path).max() < verdict.DOUBTFUL_RMS:
-                break
-        assert best is not None
-        return min(best, first, key=_badness)
-
-    def fitted(self, z: Floats) -> Path:
-        """The path through a short stretch under the likeliest model."""
-
-        def likeliest(models: Iterable[Model], *rivals: Path) -> Path:
-            paths = (
-                search(z, model, min(self.width, PROBE_WIDTH), THOROUGH_MARGIN) for model in models
-            )
-            return min(*rivals, *paths, key=lambda path: path.rms)
-
-        stated = [self.oversampling] if self.oversampling else BLIND_OVERSAMPLING
-        best = likeliest(self._grid(stated, DECADES))
-        if self.oversampling and best.rms > verdict.CLEAR_RMS:
-            # The band may be understated, and real signals often fill only its lower part.
-            others = (max(self.oversampling / factor, 1.0) for factor in OTHER_BANDS)
-            other = likeliest(self._grid(dict.fromkeys(others), DECADES[:-3]), best)
-            best = other if other.rms < 0.97 * best.rms else best
-        if self.oversampling and best.rms > LOST_RMS:  # a narrow beam may just have lost the path
-            models = self._grid(stated, (2.5, 3.5, 5, 7))
-            wide = (search(z, model, 4 * self.width, THOROUGH_MARGIN) for model in models)
-            best = min(best, *wide, key=lambda path: path.rms)
-        for step in (1, 0.5):
-            around = (best.model.decades - step, best.model.decades + step)
-            best = likeliest(self._grid([best.model.oversampling], around), best)
-        return best
-
-    def _grid(self, ratios: Iterable[float], decades: Iterable[float]) -> Iterator[Model]:
-        return (self.model(ratio, power) for ratio in ratios for power in decades)
+def busiest(block: Block, length: int, trouble: Floats | None = None) -> Block:
+    """The stretch with the most `trouble`; by default, with the most movement."""
+    trouble = np.abs(np.diff(block.y, prepend=block.y[0])) if trouble is None else trouble
+    start = max(int(np.argmax(moving_mean(trouble, length))) - length // 2, 0)
+    return block[start : start + length]
 
 
-def _badness(path: Path) -> tuple[int, float]:
-    return int((verdict.local_rms(path) > verdict.DOUBTFUL_RMS).sum()), path.rms
+def quietest(block: Block) -> Block:
+    return busiest(block, PROBE, -np.abs(np.ediff1d(block.y, to_begin=0)))
+
+
+def has_a_foothold(block: Block) -> bool:
+    """Whether the samples, or their steps, crowd on the circle anywhere. In noise they do not."""
+    phasors = (np.exp(2j * np.pi * np.diff(block.y, order)) for order in range(3))
+    sums = (np.convolve(each, np.ones(FOOTHOLD), "valid") for each in phasors)
+    return any(np.abs(each).max() ** 2 / FOOTHOLD > np.log(len(block)) + CLOSE for each in sums)
+
+
+def tried(probe: Block, model: Model, width: int = PROBE_WIDTH) -> Trial:
+    even = replace(probe, variance=None, width=min(probe.width, width))
+    path = sweep(even, replace(model, variance=TRIAL_VARIANCE), is_trial=True)
+    spread = model.spread(len(probe))[model.free :]
+    squares = path.misses[model.free :] ** 2 / spread + 1e-24
+    cost = np.log(2 * np.pi * np.e * squares.mean() * np.exp(np.log(spread).mean())) / 2
+    # Faults must not inflate the variance against which they are judged. Wide intervals may.
+    if not probe.is_uneven:
+        squares = squares[squares <= 4**2 * np.median(squares) / 0.455]
+    return Trial(replace(model, variance=float(squares.mean())), float(cost))
+
+
+def fitted(probe: Block, stated: Spectrum | None) -> Trial:
+    width = PROBE_WIDTH
+
+    def best_of(spectra: Iterable[Spectrum], decades: Iterable[float], *rivals: Trial) -> Trial:
+        trials = [tried(probe, flat(each, power), width) for each in spectra for power in decades]
+        return min(*rivals, *trials, key=lambda trial: trial.cost)
+
+    spectra = [stated] if stated else [Spectrum(ratio) for ratio in BLIND_OVERSAMPLINGS]
+    best = best_of(spectra, DECADES)
+    if best.cost > CLEAR_COST:
+        # A band may be understated, and real signals often fill only a part of it.
+        widths = [each for each in OTHER_WIDTHS if each > 1 or best.cost > HARD_COST]
+        others = {stated.scaled(each): None for each in widths} if stated else BLIND_BANDS
+        other = best_of(others, DECADES[: 4 if stated else 3], best)
+        best = other if other.cost < best.cost - (CLOSE + 6) / len(probe) else best
+    if best.cost > LOST_COST:  # near the limit, it is the start that fails
+        probe, width = probe[::-1], probe.width
+        best = best_of(spectra, (3, 4, 5), best)
+    for step in 1, 0.5:
+        decades = best.model.decades
+        best = best_of([best.model.spectrum], (decades - step, decades + step), best)
+    return best

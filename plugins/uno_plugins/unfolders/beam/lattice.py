@@ -1,8 +1,7 @@
-"""The start of a search, as a closest-vector problem.
+"""The whole vector that brings a given one nearest zero, under a Gaussian's metric.
 
-With no past to predict from, each of the first samples of a large signal could hold any of
-many folds. LLL reduction, as used for the carrier phases of satellite navigation, finds whole
-combinations of them that are predictable, and the search runs on those.
+LLL reduction, as used for the carrier phases of satellite navigation, finds whole combinations of
+the entries that are predictable, and a short search runs on those.
 """
 
 from dataclasses import dataclass
@@ -12,7 +11,7 @@ import numpy as np
 from uno_framework.kit import compiled
 from uno_plugins.common import Floats
 
-CHILDREN = 3  # on each side of the nearest
+CHILDREN, BISECTIONS = 7, 24  # whole numbers about the nearest; more of either changes nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +23,58 @@ class Lattice:
     forward: Floats
     backward: Floats
 
+    @classmethod
+    def of(cls, root: Floats) -> "Lattice":
+        """For the covariance `root @ root.T`, where `root` is lower triangular."""
+        scale, size = np.diag(root), len(root)
+        found = cls(np.array(root / scale, order="C"), scale**2, np.eye(size), np.eye(size))
+        _reduce(found.unit, found.variances, found.forward, found.backward)
+        return found
+
     def nearest(self, z: Floats, width: int, margin: float) -> tuple[Floats, Floats]:
         """The likeliest whole vectors to add to `z`, one a row, and their costs."""
         combined = self.forward @ z
-        whole = np.round(combined)
-        found, costs = _nearest(self.unit, self.variances, combined - whole, width, margin)
-        return (found - whole) @ self.backward.T, costs
+        errors, costs = _nearest(
+            self.unit, self.variances, combined - np.round(combined), width, margin
+        )
+        order = np.argsort(costs)
+        return np.round(errors[order] @ self.unit.T - combined) @ self.backward.T, costs[order]
 
 
-def reduced(unit: Floats, variances: Floats) -> Lattice:
-    lattice = Lattice(
-        np.array(unit, order="C"), variances.copy(), np.eye(len(unit)), np.eye(len(unit))
-    )
-    _reduce(lattice.unit, lattice.variances, lattice.forward, lattice.backward)
-    return lattice
+@compiled
+def _nearest(
+    unit: Floats, variances: Floats, z: Floats, width: int, margin: float
+) -> tuple[Floats, Floats]:
+    """The prediction errors of the cheapest vectors, found entry by entry."""
+    errors, spare, costs = np.zeros((width, len(z))), np.zeros((width, len(z))), np.zeros(width)
+    misses, tried, alive = np.empty(width * CHILDREN), np.empty(width * CHILDREN), 1
+    for k in range(len(z)):
+        low, high, count = np.inf, 0.0, alive * CHILDREN
+        for path in range(alive):
+            miss = z[k]
+            for i in range(k):
+                miss -= errors[path, i] * unit[k, i]
+            for child in range(path * CHILDREN, (path + 1) * CHILDREN):
+                misses[child] = miss - np.rint(miss) + child % CHILDREN - CHILDREN // 2
+                tried[child] = costs[path] + misses[child] ** 2 / variances[k]
+                low, high = min(low, tried[child]), max(high, tried[child])
+        limit = high = min(high, low + margin)
+        for _ in range(BISECTIONS):  # to the highest limit that lets at most `width` through
+            within = 0
+            for child in range(count):
+                within += tried[child] <= limit
+            low, high = (limit, high) if within <= width else (low, limit)
+            if low == high:
+                break
+            limit = (low + high) / 2
+        alive = 0
+        for child in range(count):
+            if not tried[child] > low and alive < width:
+                for i in range(k):
+                    spare[alive, i] = errors[child // CHILDREN, i]
+                spare[alive, k], costs[alive], alive = misses[child], tried[child], alive + 1
+        errors, spare = spare, errors
+    return errors[:alive], costs[:alive]
 
 
 @compiled
@@ -53,7 +90,7 @@ def _reduce(unit: Floats, variances: Floats, forward: Floats, backward: Floats) 
                     backward[i, j] += multiple * backward[i, k]
         link = unit[k, k - 1]
         if_first = variances[k] + link * link * variances[k - 1]
-        if if_first >= 0.99 * variances[k - 1]:
+        if not if_first < 0.99 * variances[k - 1]:  # so written that NaN ends the loop
             k += 1
             continue
         new_link = link * variances[k - 1] / if_first
@@ -69,30 +106,3 @@ def _reduce(unit: Floats, variances: Floats, forward: Floats, backward: Floats) 
             unit[i, k - 1] = after + new_link * unit[i, k]
         unit[k, k - 1] = new_link
         k = max(k - 1, 1)
-
-
-@compiled
-def _nearest(
-    unit: Floats, variances: Floats, target: Floats, width: int, margin: float
-) -> tuple[Floats, Floats]:
-    size, children = len(target), 2 * CHILDREN + 1
-    wholes, errors, costs = np.zeros((1, size)), np.zeros((1, size)), np.zeros(1)
-    for k in range(size):
-        misses, child_costs = np.empty(len(costs)), np.empty(len(costs) * children)
-        for path in range(len(costs)):
-            miss = target[k]
-            for j in range(k):
-                miss -= unit[k, j] * errors[path, j]
-            misses[path] = miss
-            for child in range(children):
-                error = miss - np.rint(miss) + child - CHILDREN
-                child_costs[path * children + child] = costs[path] + error * error / variances[k]
-        close = np.flatnonzero(child_costs <= child_costs.min() + margin)
-        kept = close[np.argsort(child_costs[close])[:width]]
-        parents = kept // children
-        wholes, errors, costs = wholes[parents], errors[parents], child_costs[kept]
-        for path in range(len(kept)):
-            miss = misses[parents[path]]
-            wholes[path, k] = kept[path] % children - CHILDREN - np.rint(miss)
-            errors[path, k] = miss + wholes[path, k]
-    return wholes, costs

@@ -1,194 +1,223 @@
-"""The beam search itself. All values are in periods of 2λ."""
+"""The beam search. Values are in periods, and a cost is minus the log of a density, in nats.
 
-from dataclasses import dataclass
+A sample that could be anywhere in its period costs 0, so a signal shows as a negative cost.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uno_framework.kit import compiled
-from uno_plugins.common import Floats, Integers, runs, widened
-from uno_plugins.unfolders.beam.aliases import without_tones
-from uno_plugins.unfolders.beam.model import Model
+from uno_plugins.common import Floats, Integers
+from uno_plugins.unfolders.beam.learner import FREEDOM, GUESS, SCALES, VARIANCE, learn
 
-MARGIN_IN_VARIANCES = 40.0
-STRAYS = 2  # so few wrong samples in a row are noise, not a slip
-HASH_MEMORY = 64  # a path's hash forgets what lies this far back
+Tree = tuple[NDArray[Any], NDArray[Any], NDArray[Any], Floats, int]
 
-
-@dataclass(frozen=True, eq=False)
-class Path:
-    """The best path that a search found, with an entry per second difference.
-
-    Attributes:
-        count_curvature: The second differences of the fold counts.
-        misses: The prediction errors; backward ones at the start.
-        rival_gaps: How much more a rival that slipped before here cost; infinite where none did.
-        rms: The prediction error, with the start's wider spread counted in. This is the
-            likelihood on a scale that compares any two models.
-        is_exact: Whether the exact likelihood of the whole block chose it.
-    """
-
-    model: Model
-    count_curvature: Floats
-    misses: Floats
-    rival_gaps: Floats
-    rms: float
-    is_exact: bool = False
-
-
-def search(z: Floats, model: Model, width: int, margin: float) -> Path:
-    """Unfold the second differences `z`, keeping paths within at least `margin` of the best."""
-    order = len(model.taps)
-    starts, costs = model.lattice.nearest(z[:order], 4 * width, max(margin, 0.5))
-    count_curvature, rival_gaps, cost = _extend(
-        np.ascontiguousarray(z),
-        model.taps,
-        starts[:width].copy(),
-        costs[:width].copy(),
-        width,
-        margin,
-    )
-    count_curvature = without_tones(z, count_curvature, model.oversampling, summed=False)
-    spread = np.log(model.lattice.variances).sum() / len(z)
-    rms = float(np.sqrt(cost / len(z) * np.exp(spread)))
-    return Path(model, count_curvature, _misses(z + count_curvature, model), rival_gaps, rms)
-
-
-def search_both_ways(z: Floats, forward: Path, width: int, margin: float) -> Path:
-    """Search from the other end too, and wherever the two paths part, take the cheaper."""
-    model = forward.model
-    backward = search(z[::-1], model, width, margin)
-    apart = backward.count_curvature[::-1] - forward.count_curvature
-    apart -= np.round(np.median(apart))  # a parabola of folds makes no difference here
-    rival_gaps = np.minimum(forward.rival_gaps, backward.rival_gaps[::-1])
-    dearer = _misses(z + forward.count_curvature + apart, model) ** 2 - forward.misses**2
-    count_curvature, saved = forward.count_curvature.copy(), 0.0
-    for start, stop in runs(widened(apart != 0, len(model.taps))):
-        part = slice(start, stop)
-        extra = float(dearer[part].sum())
-        if extra < 0:
-            count_curvature[part] += apart[part]
-            rival_gaps[part], saved = backward.rival_gaps[::-1][part], saved - extra
-        else:
-            rival_gaps[part] = forward.rival_gaps[part]
-        parted = start + np.flatnonzero(apart[part])
-        if np.count_nonzero(np.cumsum(np.cumsum(apart[part]))) > STRAYS:
-            rival_gaps[parted] = np.minimum(rival_gaps[parted], abs(extra))
-    rms = float(np.sqrt(max(forward.rms**2 - saved / len(z), 0)))
-    return Path(model, count_curvature, _misses(z + count_curvature, model), rival_gaps, rms)
-
-
-def _misses(unfolded: Floats, model: Model) -> Floats:
-    order, taps = len(model.taps), np.r_[-model.taps, 1]
-    if len(unfolded) == order:
-        return np.zeros(order)
-    forward = np.correlate(unfolded, taps)
-    backward = np.convolve(unfolded[: 2 * order], taps, mode="valid")
-    return np.concatenate((backward, np.zeros(order - len(backward)), forward))
+MARGIN = 16.0  # a path that falls this far behind wins once in ten million
+FAULT = 15.0  # Gaussian noise passes for a fault about once in 10⁸ samples
+PATIENCE = 2.5 * FAULT  # a rise in cost past this is more than a glitch at an uneven fold
+SUSPECT = 2.5  # deviations; a fault is tried only at a larger miss
+STUDENT = (
+    math.log(FREEDOM * math.pi) / 2 + math.lgamma(FREEDOM / 2) - math.lgamma(FREEDOM / 2 + 0.5)
+)
+NEAREST, SECOND, GLITCH, STEP = range(4)  # a path's children
+PARENT, COUNT, KIND = range(3)  # the tree's links
+COST, MISS, SIZE, LEAD = range(4)  # and its values
+HASH, SLOPE, FOLDS, FAULT_KIND, ONSET = range(5)  # a path's marks
+MEMORY, MERGING = 64, 4  # the hash's reach in samples, and how often twins are merged
+RUNAWAY = 128.0  # a learner that predicts so much is feeding on its own wrong folds
+SLACK, BINS = (
+    64,
+    64,
+)  # spare room behind each past, and of the histogram; only speed depends on them
 
 
 @compiled
-def _extend(
-    z: Floats, taps: Floats, starts: Floats, start_costs: Floats, width: int, least_margin: float
-) -> tuple[Floats, Floats, float]:
-    order, alive = len(taps), len(start_costs)
-    # Each path owns a row of `pasts`, written twice so that any window is contiguous.
-    pasts = np.empty((2 * width, 2 * order))
-    spare_rows, spares = np.arange(2 * width)[::-1].copy(), 2 * width - alive
-    rows, new_rows = np.arange(width), np.arange(width)
-    costs, marks = np.zeros(width), np.zeros((width, 3), np.int64)
-    nodes, new_nodes, new_marks = np.arange(width), np.arange(width), marks.copy()
-    # The tree of decisions; its first nodes stand for the starts.
-    room = width * (len(z) - order + 1)
-    parents, decisions = np.empty(room, np.int32), np.empty(room, np.int32)
-    node_gaps, grown = np.empty(room), alive
-    for path in range(alive):
-        costs[path], node_gaps[path] = start_costs[path], np.inf
-        for i in range(order):
-            pasts[path, i] = pasts[path, order + i] = z[i] + starts[path, i]
-            _mark(marks, path, starts[path, i], marks, path)
+def search(
+    y: Floats,
+    taps: Floats,
+    variances: Floats,
+    learner: Floats,
+    starts: Floats,
+    width: int,
+    has_faults: bool,
+    patience: float,
+    keeps_slips: bool,
+    strays_matter: bool,
+) -> Tree:
+    """Follow each of `starts`, then go on until `y` ends or `patience` does.
 
-    child_costs, child_curvatures = np.empty(2 * width), np.empty(2 * width)
-    best, head = start_costs[0], 0
-    recent = best / order
-    for k in range(order, len(z)):
-        previous_best, best = best, np.inf
+    It returns the tree's links and values, the last node of each path that is left with its
+    cost, and the paths' length.
+    """
+    order, alive, learns = taps.shape[1], len(starts), learner.shape[1] > 1
+    room = (len(y) + 1) * width if starts.shape[1] < len(y) else (len(y) + 1) * alive
+    links, values = np.empty((room, 3), np.int32), np.empty((room, 4), np.float32)
+    # Each path owns a row of these.
+    pasts, learners = np.empty((width, order + SLACK)), np.empty((width, learner.size))
+    marks, faults = np.zeros((width, 5), np.int64), np.zeros((width, 2))  # a size and its variance
+    costs, nodes, rows = np.zeros(width), np.zeros(width, np.int64), np.arange(width)
+    tried, seen = np.empty((width, 4)), np.empty((width, 5))
+    births, tally = np.empty((width, 3), np.int64), np.zeros(BINS + 1, np.int64)
+    for row in range(alive):
+        _copy(learner.ravel(), learners[row])
+    states = learners.reshape((width, learner.shape[0], learner.shape[1]))
+    grown, head, lowest, lowest_at, lowest_node = 1, 0, np.inf, 0, 0
+    spare, spares = np.arange(width)[::-1].copy(), width - alive
+
+    for k in range(len(y)):
+        reach, best, is_forced = min(k, order), np.inf, k < starts.shape[1]
+        own = taps[min(k, len(taps) - 1), order - reach :]
         for path in range(alive):
-            miss, past = z[k], pasts[rows[path], head : head + order]
-            for i in range(order):
-                miss -= taps[i] * past[i]
-            curvature = -np.rint(miss)
-            miss += curvature
-            child_curvatures[2 * path], child_costs[2 * path] = curvature, costs[path] + miss * miss
-            child_curvatures[2 * path + 1] = curvature - 1 if miss > 0 else curvature + 1
-            child_costs[2 * path + 1] = costs[path] + (1 - abs(miss)) ** 2
-            best = min(best, child_costs[2 * path])
-        recent += (best - previous_best - recent) / 32
-        limit = best + max(least_margin, MARGIN_IN_VARIANCES * recent)
-        if 2 * alive > width:
-            limit = min(limit, np.partition(child_costs[: 2 * alive], width - 1)[width - 1])
+            row = rows[path]
+            past, left = pasts[row, head - reach : head], y[k]
+            for i in range(reach):
+                left -= own[i] * past[i]
+            # How much the miss grows with the size of this path's latest fault.
+            age, pull, variance = k - marks[row, ONSET], 0.0, variances[k]
+            if marks[row, FAULT_KIND] == GLITCH and age <= reach:
+                pull = -own[reach - age]
+            elif marks[row, FAULT_KIND] == STEP:
+                for i in range(reach - age):
+                    pull += own[i]
+            guess = states[row, SCALES, GUESS] if learns else 0.0
+            variance += pull**2 * faults[row, 1] + (states[row, SCALES, VARIANCE] if learns else 0)
+            count = starts[row, k] if is_forced else -np.rint(left - guess)
+            miss = left - guess + count
+            seen[path, 0], seen[path, 1], seen[path, 2] = count, miss, variance
+            seen[path, 3], seen[path, 4] = pull, costs[row]
+            base = costs[row] + math.log(variance if learns else 2 * math.pi * variance) / 2
+            for child in range(2):
+                score = (child - abs(miss)) ** 2 / variance
+                tried[path, child] = base + (
+                    STUDENT + (FREEDOM + 1) / 2 * math.log1p(score / FREEDOM)
+                    if learns
+                    else score / 2
+                )
+            is_suspect = has_faults and miss**2 > SUSPECT**2 * variance and not is_forced
+            tried[path, GLITCH] = tried[path, STEP] = costs[row] + FAULT if is_suspect else np.inf
+            if is_forced:
+                tried[path, SECOND] = np.inf
+            best = min(best, tried[path, NEAREST], tried[path, GLITCH])
 
+        # Keep the cheapest `width` children, as nearly as a histogram can tell.
+        limit, quota = BINS, 0
+        if 4 * alive > width:
+            tally[:] = 0
+            for path in range(alive):
+                for child in range(4):
+                    tally[_bin(tried[path, child] - best)] += 1
+            limit, quota = 0, width
+            while limit < BINS and tally[limit] <= quota:
+                limit, quota = limit + 1, quota - tally[limit]
         born = 0
         for path in range(alive):
-            for child in range(2 * path, 2 * path + 2):
-                if child_costs[child] > limit or born == width:
-                    if child == 2 * path:
-                        spare_rows[spares] = rows[path]
-                        spares += 1
-                    break
-                row = rows[path]
-                if child > 2 * path:
-                    spares -= 1
-                    row = spare_rows[spares]
-                    for i in range(2 * order):
-                        pasts[row, i] = pasts[rows[path], i]
-                pasts[row, head] = pasts[row, head + order] = z[k] + child_curvatures[child]
-                parents[grown], decisions[grown] = nodes[path], child_curvatures[child]
-                node_gaps[grown] = np.inf
-                new_rows[born], new_nodes[born] = row, grown
-                _mark(marks, path, child_curvatures[child], new_marks, born)
-                costs[born] = child_costs[child]
-                born, grown = born + 1, grown + 1
-        alive, head = born, head + 1 if head + 1 < order else 0
+            first = born
+            for child in range(4):
+                place = _bin(tried[path, child] - best)
+                if place < limit or (place == limit < BINS and quota > 0):
+                    quota -= place == limit
+                    births[born, 0], births[born, 1], births[born, 2] = path, child, rows[path]
+                    born += 1
+            if born == first:
+                spare[spares], spares = rows[path], spares + 1
+        for child in range(born - 1, 0, -1):  # all but a path's first child need a row of their own
+            if births[child, 0] == births[child - 1, 0]:
+                old, spares = births[child, 2], spares - 1
+                new = births[child, 2] = spare[spares]
+                _copy(pasts[old, head - reach : head], pasts[new, head - reach : head])
+                _copy(learners[old], learners[new])
+                _copy(faults[old], faults[new])
+                nodes[new] = nodes[old]
+                for i in range(5):
+                    marks[new, i] = marks[old, i]
+
+        alive = born
+        for child in range(born):
+            path, kind, row = births[child, 0], births[child, 1], births[child, 2]
+            count, miss, variance, pull = seen[path, 0], seen[path, 1], seen[path, 2], seen[path, 3]
+            if kind == SECOND:
+                count, miss = count - math.copysign(1, miss), miss - math.copysign(1, miss)
+            pasts[row, head] = y[k] + count
+            change = faults[row, 1] * pull * miss / variance  # as a Kalman filter would
+            faults[row, 1] *= 1 - faults[row, 1] * pull**2 / variance
+            if kind >= GLITCH:
+                marks[row, FAULT_KIND], marks[row, ONSET] = kind, k
+                faults[row, 0], faults[row, 1], change, pull = 0.0, variance, miss, 1.0
+            if change:
+                faults[row, 0] += change
+                onset = head - k + marks[row, ONSET]
+                if marks[row, FAULT_KIND] == GLITCH:
+                    pasts[row, onset] -= change
+                else:
+                    for i in range(head - reach, onset):
+                        pasts[row, i] += change
+            if learns:
+                learn(states[row], states[row, SCALES, GUESS] + miss - pull * change)
+                if not abs(states[row, SCALES, GUESS]) < RUNAWAY:
+                    _copy(learner.ravel(), learners[row])
+            slope = np.int64(count) - marks[row, FOLDS]
+            word = (8 * (slope - marks[row, SLOPE]) + kind * (kind >= GLITCH)) * 0x2545F4914F6CDD1D
+            marks[row, HASH] = (marks[row, HASH] << 1) + (word ^ (word >> 31))
+            marks[row, SLOPE], marks[row, FOLDS] = slope, np.int64(count)
+            links[grown, PARENT], links[grown, COUNT], links[grown, KIND] = nodes[row], count, kind
+            values[grown, COST], values[grown, MISS] = tried[path, kind] - seen[path, 4], miss
+            values[grown, SIZE], values[grown, LEAD] = faults[row, 0], np.inf
+            rows[child], costs[row], nodes[row] = row, tried[path, kind], grown
+            if costs[row] == best and (best < lowest or is_forced):
+                lowest, lowest_at, lowest_node = best, k, grown
+            grown += 1
+        if best > lowest + patience or not born:
+            return links, values, np.full(1, lowest_node), np.zeros(1), lowest_at + 1
+
+        head += 1
+        if head == order + SLACK:
+            for path in range(alive):
+                _copy(pasts[rows[path], SLACK:], pasts[rows[path], :order])
+            head = order
+        if k % MERGING or k < starts.shape[1] + MEMORY // 2:
+            continue
+        # Of two paths that have long agreed, only the cheaper can win.
         for path in range(alive):
-            rows[path], nodes[path] = new_rows[path], new_nodes[path]
-            for i in range(3):
-                marks[path, i] = new_marks[path, i]
-        if alive > 1 and k % 16 == 0:
-            _retire_twins(costs[:alive], marks, nodes, node_gaps)
-
-    ranking = np.argsort(costs[:alive])
-    count_curvature, rival_gaps, node = np.empty(len(z)), np.full(len(z), np.inf), nodes[ranking[0]]
-    for k in range(len(z) - 1, order - 1, -1):
-        count_curvature[k], rival_gaps[k], node = decisions[node], node_gaps[node], parents[node]
-    count_curvature[:order] = starts[node]
-    # At the start a stray sample looks like a slip; the search from the other end judges it.
-    rival_gaps[: max(order, HASH_MEMORY) + 17] = np.inf
-    for rival in ranking[1:]:
-        window = slice(head, head + order)
-        apart = np.rint(pasts[rows[rival], window] - pasts[rows[ranking[0]], window])
-        slipped = np.count_nonzero(np.cumsum(np.cumsum(apart))) > STRAYS or not apart.any()
-        if slipped and not apart[:6].any():  # one that never agreed is a parabola or a tone
-            rival_gaps[-1] = min(rival_gaps[-1], costs[rival] - costs[ranking[0]])
-    return count_curvature, rival_gaps, costs[ranking[0]]
-
-
-@compiled
-def _mark(marks: Integers, parent: int, curvature: float, new_marks: Integers, child: int) -> None:
-    """A path's marks are a hash of its recent decisions, its slope, and its fold count."""
-    word = np.int64(curvature) * 0x2545F4914F6CDD1D
-    new_marks[child, 0] = (marks[parent, 0] << 1) + (word ^ (word >> 31))
-    new_marks[child, 1] = marks[parent, 1] + np.int64(curvature)
-    new_marks[child, 2] = marks[parent, 2] + new_marks[child, 1]
-
-
-@compiled
-def _retire_twins(costs: Floats, marks: Integers, nodes: Integers, rival_gaps: Floats) -> None:
-    """Of two paths that have long agreed, only the cheaper can win."""
-    for one in range(len(costs)):
-        for other in range(one):
-            if marks[one, 0] == marks[other, 0] and max(costs[one], costs[other]) < np.inf:
+            for earlier in range(path):
+                one, other = rows[path], rows[earlier]
+                apart = marks[one, HASH] ^ marks[other, HASH]
+                if apart << MEMORY // 2 or max(costs[one], costs[other]) == np.inf:
+                    continue
+                slipped = marks[one, FOLDS] != marks[other, FOLDS]
+                if slipped and (keeps_slips or apart):
+                    continue
                 winner, loser = (one, other) if costs[one] < costs[other] else (other, one)
-                if marks[one, 2] != marks[other, 2]:  # a slip, not just a stray sample
+                # Early on, paths differ by a slope or by the first sample; that is no slip.
+                if (slipped and k > starts.shape[1] + MEMORY + MERGING) or (
+                    strays_matter and not slipped and not marks[loser, FAULT_KIND]
+                ):
                     lead = costs[loser] - costs[winner]
-                    rival_gaps[nodes[winner]] = min(rival_gaps[nodes[winner]], lead)
+                    values[nodes[winner], LEAD] = min(values[nodes[winner], LEAD], lead)
                 costs[loser] = np.inf
+    ends, totals = np.empty(alive, np.int64), np.empty(alive)
+    for path in range(alive):
+        ends[path], totals[path] = nodes[rows[path]], costs[rows[path]]
+    return links, values, ends, totals, len(y)
+
+
+@compiled
+def _bin(behind: float) -> int:
+    return int(behind * BINS / MARGIN) if behind < MARGIN else BINS
+
+
+@compiled
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@compiled
+def traced(links: NDArray[Any], node: int, length: int) -> Integers:
+    """The nodes of the path that ends at `node`."""
+    nodes = np.empty(length, np.int64)
+    for k in range(length - 1, -1, -1):
+        nodes[k], node = node, links[node, PARENT]
+    return nodes

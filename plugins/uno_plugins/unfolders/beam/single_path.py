@@ -1,113 +1,85 @@
-"""The cheap way through a long block in which only one candidate is ever alive.
+"""The cheap way through a block in which only one candidate is ever alive.
 
 A short predictor follows the signal, and the full one then checks every sample at once. If any
-check fails, the block goes to the search. Values are in periods of 2λ.
+check fails, the block goes to the search. Values are in periods.
 """
 
 import numpy as np
 
-from uno_framework.kit import compiled
+from uno_framework.kit import Spectrum, compiled
 from uno_plugins.common import Floats
-from uno_plugins.unfolders.beam import verdict
-from uno_plugins.unfolders.beam.aliases import TONES
-from uno_plugins.unfolders.beam.drift import LEAST_STRETCH
-from uno_plugins.unfolders.beam.faults import LEAST_SIZE
-from uno_plugins.unfolders.beam.fitting import usual_model
-from uno_plugins.unfolders.beam.model import flat_band
+from uno_plugins.unfolders.beam.aliases import periods_in, settled
+from uno_plugins.unfolders.beam.fitting import CLEAR_COST, Trial, usual_model
+from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, SHORT_ORDER, Model, flat
+from uno_plugins.unfolders.beam.paths import Path
+from uno_plugins.unfolders.beam.search import FAULT
+from uno_plugins.unfolders.beam.sweeps import START_LENGTHS
 
-SHORTEST = 4096
-SHORT_ORDER = 8
-TILE = 256
-MOST_DEVIATIONS = 5.5
-MOST_KURTOSIS = 4.5
+SHORTEST, HEAD, TILE = 512, 512, 256  # samples: enough to fix a slope, and to stay in cache
+MOST_MISS = 0.3  # the next fold then misses by over twice as much
 
 
-def plain_counts(y: Floats, variance: Floats | None, oversampling: float | None) -> Floats | None:
-    if len(y) < SHORTEST or oversampling is None or oversampling <= TONES[0][0]:
+def plain_path(
+    y: Floats, variance: Floats | None, spectrum: Spectrum | None
+) -> tuple[Path, Model] | None:
+    if len(y) < SHORTEST or spectrum is None or periods_in(spectrum):
         return None
     noise = None if variance is None else float(variance.mean())
-    model = usual_model(oversampling, noise, len(y))
-    start = model.lattice.nearest(np.diff(y[: len(model.taps) + 2], 2), 16, 0.3)[0][0]
-    short = flat_band(oversampling, model.decades, SHORT_ORDER)
-    counts, unfolded = _follow(np.ascontiguousarray(y), start, short.taps)
-    misses, power, fourth, worst, loudest = _statistics(unfolded, np.r_[-model.taps, 1])
-
-    expected = np.inf if noise is None else noise * np.sum(model.error_filter**2)
-    is_clear = loudest < verdict.CLEAR_RMS**2 and worst < verdict.CLEAR_MISS
-    is_noise_alone = worst < LEAST_SIZE or (
-        worst < MOST_DEVIATIONS * np.sqrt(power) and fourth < MOST_KURTOSIS * power**2
+    model, y = usual_model(spectrum, noise), np.ascontiguousarray(y)
+    short = flat(spectrum, model.decades, SHORT_ORDER).taps[-1]
+    short = np.r_[np.zeros(SHORT_ORDER + 2 - len(short)), short]
+    head = _follow(y[:HEAD], model.starts(y[: START_LENGTHS[1]], 8, MOST_MISS)[0], short)
+    counts = _follow(y, head + settled(y[:HEAD] + head, model).counts, short)
+    x, taps = y + counts, model.error_filter
+    misses, loudest = _misses(x, taps[::-1].copy())
+    # The first samples have no past, so they are predicted backwards.
+    misses[: model.order] = np.convolve(x[: 2 * model.order], taps[::-1], "valid")
+    power = float(misses @ misses) / len(y)
+    cost = np.log(2 * np.pi * np.e * max(loudest, LEAST_VARIANCE)) / 2
+    if cost > CLEAR_COST or not Trial(model, cost).expects(power, noise):
+        return None
+    # A miss must be too small for a fault, given how wide the intervals behind it are.
+    suspects = np.flatnonzero(
+        np.abs(misses) > min(np.sqrt(2 * FAULT * max(power, LEAST_VARIANCE)), MOST_MISS)
     )
-    if variance is not None and not is_noise_alone:
-        is_noise_alone = _lie_in_wide_intervals(misses, power, variance, model.error_filter)
+    if len(suspects):
+        if variance is None or variance.max() < 4 * variance.mean():
+            return None
+        behind = variance[(suspects[:, None] - np.arange(len(taps))).clip(0)] @ taps**2
+        if (misses[suspects] ** 2 > np.minimum(2 * FAULT * behind, MOST_MISS**2)).any():
+            return None
     # A signal this small beside the block's length leaves no doubt about its slope.
-    is_level = np.ptp(y[::LEAST_STRETCH] + counts[::LEAST_STRETCH]) < len(y) / 4
-    is_plain = is_clear and is_noise_alone and is_level and power < 6.25 * expected
-    return counts if is_plain and not _has_rough_start(unfolded, model.taps, worst) else None
-
-
-def _lie_in_wide_intervals(misses: Floats, power: float, variance: Floats, taps: Floats) -> bool:
-    """Whether each large error is what the variances of the samples behind it would give."""
-    suspects = np.flatnonzero(np.abs(misses) > max(MOST_DEVIATIONS * np.sqrt(power), LEAST_SIZE))
-    expected = variance[suspects[:, None] + np.arange(len(taps))] @ taps[::-1] ** 2
-    is_uneven = variance.max() > 4 * variance.mean()
-    return bool(is_uneven and np.all(misses[suspects] ** 2 < MOST_DEVIATIONS**2 * expected))
-
-
-def _has_rough_start(unfolded: Floats, taps: Floats, worst: float) -> bool:
-    """The first samples have no past, so they are predicted backwards."""
-    misses = np.convolve(unfolded[: 2 * len(taps)], np.r_[-taps, 1], mode="valid")
-    return bool(np.abs(misses).max() > max(1.2 * worst, LEAST_SIZE))
+    return (Path.of(counts, cost), model) if np.ptp(x[::16]) < len(y) / 16 else None
 
 
 @compiled
-def _follow(y: Floats, start: Floats, taps: Floats) -> tuple[Floats, Floats]:
-    """The fold counts, and the unfolded second differences."""
-    length = len(y) - 2
-    count_curvature, unfolded = np.empty(length), np.empty(length)
-    for k in range(length):
-        unfolded[k] = y[k] - 2 * y[k + 1] + y[k + 2]
+def _follow(y: Floats, start: Floats, taps: Floats) -> Floats:
+    counts = np.empty(len(y))
     for k in range(len(start)):
-        count_curvature[k] = start[k]
-        unfolded[k] += start[k]
+        counts[k] = start[k]
     # The past is kept in registers: reading back what was just stored would stall each step.
-    a, b, c, d, e, f, g, h = unfolded[len(start) - SHORT_ORDER : len(start)]
-    ta, tb, tc, td, te, tf, tg, th = taps
-    for k in range(len(start), length):
-        older = ta * a + tb * b + tc * c + td * d + te * e + tf * f + tg * g - unfolded[k]
-        count_curvature[k] = np.rint(older + th * h)
-        a, b, c, d, e, f, g, h = b, c, d, e, f, g, h, unfolded[k] + count_curvature[k]
-        unfolded[k] = h
-
-    parabola = np.rint(unfolded.mean())
-    counts, slope = np.zeros(len(y)), 0.0
-    for k in range(length):
-        slope += count_curvature[k] - parabola
-        counts[k + 2] = counts[k + 1] + slope
-    tilt = np.rint((counts[-1] + y[-1] - y[0]) / (len(y) - 1))
-    for k in range(len(y)):
-        counts[k] -= tilt * k
-    return counts, unfolded - parabola
+    a, b, c, d, e, f, g, h, i, j = y[len(start) - 10 : len(start)] + start[-10:]
+    ta, tb, tc, td, te, tf, tg, th, ti, tj = taps
+    for k in range(len(start), len(y)):
+        older = ta * a + tb * b + tc * c + td * d + te * e + tf * f + tg * g + th * h - y[k]
+        counts[k] = np.rint(older + ti * i + tj * j)
+        a, b, c, d, e, f, g, h, i, j = b, c, d, e, f, g, h, i, j, y[k] + counts[k]
+    return counts
 
 
 @compiled
-def _statistics(unfolded: Floats, taps: Floats) -> tuple[Floats, float, float, float, float]:
-    """The prediction errors, their mean square and fourth power, peak and loudest tile."""
-    length = len(unfolded) - len(taps) + 1
-    misses, power, fourth, worst, loudest = np.empty(TILE), 0.0, 0.0, 0.0, 0.0
-    every = np.empty(length)
-    for tile in range(0, length, TILE):
-        first = min(tile, length - TILE)
-        misses[:] = 0
+def _misses(x: Floats, taps: Floats) -> tuple[Floats, float]:
+    """The prediction errors, and their mean square in the loudest tile."""
+    misses, loudest, order = np.zeros(len(x)), 0.0, len(taps) - 1
+    for tile in range(order, len(x), TILE):
+        own = misses[min(tile, len(x) - TILE) :][:TILE]
+        own[:] = 0
         for i in range(len(taps)):
-            past, tap = unfolded[first + i :], taps[i]
+            past, tap = x[min(tile, len(x) - TILE) - order + i :], taps[i]
             for k in range(TILE):
-                misses[k] += tap * past[k]
-        own = 0.0
+                own[k] += tap * past[k]
+        power = 0.0
         for k in range(TILE):
-            every[first + k] = misses[k]
-            own += misses[k] ** 2
-            fourth += misses[k] ** 4
-            worst = max(worst, abs(misses[k]))
-        power, loudest = power + own, max(loudest, own / TILE)
-    seen = TILE * ((length + TILE - 1) // TILE)
-    return every, power / seen, fourth / seen, worst, loudest
+            power += own[k] ** 2
+        loudest = max(loudest, power / TILE)
+    return misses, loudest

@@ -1,178 +1,177 @@
 """Unfold one block, spending effort only where the folds are in doubt. Values are in periods."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
-from uno_framework import Finding, findings_where
-from uno_plugins.common import Flags, Floats, widened
-from uno_plugins.unfolders.beam import coarse, verdict
-from uno_plugins.unfolders.beam.aliases import TONES, without_tones
-from uno_plugins.unfolders.beam.drift import counts_from, relocked, slope_lead
-from uno_plugins.unfolders.beam.exact_search import WINDOW, deepened
-from uno_plugins.unfolders.beam.faults import Faults, find_faults, hidden_dropouts
-from uno_plugins.unfolders.beam.fitting import THOROUGH_MARGIN, Fitter
-from uno_plugins.unfolders.beam.search import Path, search_both_ways
-from uno_plugins.unfolders.beam.single_path import plain_counts
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Flags, moving_mean, runs, widened
+from uno_plugins.unfolders.beam import verdict
+from uno_plugins.unfolders.beam.contest import Contest
+from uno_plugins.unfolders.beam.fitting import (
+    CLEAR_COST,
+    HARD_COST,
+    LOST_COST,
+    PROBE,
+    Trial,
+    busiest,
+    fitted,
+    has_a_foothold,
+    quietest,
+    tried,
+    usual_model,
+)
+from uno_plugins.unfolders.beam.models import (
+    LEVEL,
+    MOST_DECADES_WITH_A_SLOPE,
+    WANDERING,
+    Model,
+    flat,
+)
+from uno_plugins.unfolders.beam.paths import Path
+from uno_plugins.unfolders.beam.search import FAULT
+from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, backward_sweep, costs_of, sweep
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
-# A short record with gentle steps has too little in it to prefer any other folds.
-SHORTEST_SEARCH, GENTLE_STEP = 100, 0.25
-SAME_GAP = 6
-ROUNDS = 3  # of repairing faults and searching again
-
-GLITCH = "a glitch; the sample was replaced by what its neighbours imply"
-UNEVEN = "the jump at this fold is not quite 2λ"
-DROPOUT = "the signal breaks off, as when samples are dropped; the offset across the gap is unknown"
+WINDOW, EDGE = 1200, 200  # of the exact search, whose time is quadratic; and what it only looks at
+MOST_WINDOWS, WIDER = 4, 3  # of that search in a block, and its beam; they bound the time
+SHORT, GLANCE = 8192, 4  # a block that the full beam searches in a second; paths for a longer one
+LEARNED_FAULTS = 4  # with less redundancy, a real signal has pulses as sharp as any fault
+LEAST_GAIN = 0.1  # nats a sample; a learner that gains less over the flat band is not run
 
 
-@dataclass(frozen=True, eq=False)
-class Unfolded:
-    counts: Floats
-    doubts: dict[str, Flags]
-    faults: Faults
-
-    @property
-    def repairs(self) -> Floats | None:
-        if not self.faults.glitches:
-            return None
-        repairs = np.zeros(len(self.counts))
-        repairs[list(self.faults.glitches)] = [-error for error in self.faults.glitches.values()]
-        return repairs
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        marked = (
-            (self.faults.glitches, GLITCH, "glitch"),
-            (self.faults.uneven, UNEVEN, "uneven-fold"),
-            (self.faults.dropouts, DROPOUT, "dropout"),
-        )
-        return tuple(
-            Finding(reason=reason, start=k, stop=k + 1, unreliable=kind == "dropout", kind=kind)
-            for places, reason, kind in marked
-            for k in sorted(places)
-        ) + tuple(f for reason, mask in self.doubts.items() for f in findings_where(mask, reason))
-
-
-@dataclass(frozen=True)
-class Strategy:
-    oversampling: float | None
-    width: int
-
-    def unfold(self, y: Floats, variance: Floats | None, rounds: int = ROUNDS) -> Unfolded:
-        noise = None if variance is None else float(variance.mean())
-        if (counts := plain_counts(y, variance, self.oversampling)) is not None:
-            return Unfolded(counts, {}, Faults())
-        if (found := self._by_averaging(y, variance)) is not None:
-            return found
-        steps = np.diff(y)
-        if len(y) < SHORTEST_SEARCH and (np.abs(steps - np.round(steps)) < GENTLE_STEP).all():
-            return self._checked(
-                y, variance, Unfolded(unwrap_counts(y).astype(np.float64), {}, Faults())
-            )
-        if len(y) < 4:
-            return Unfolded(
-                unwrap_counts(y).astype(np.float64),
-                {verdict.SHORT: np.ones(len(y), bool)},
-                Faults(),
-            )
-
-        fitter = Fitter(np.diff(steps), self.oversampling, self.width)
-        path = fitter.first_path(noise)
-        if not (is_clear := verdict.is_clear(path, noise)):
-            path = search_both_ways(fitter.z, fitter.best_path(path), self.width, THOROUGH_MARGIN)
-        faults = find_faults(y, path, variance) if rounds else Faults()
-        if faults.glitches or faults.dropouts:
-            return self._in_pieces(y, variance, faults, path, rounds - 1)
-        # In a short block, only the exact likelihood can rule out a tone at the band's edge.
-        close = np.full(
-            len(path.count_curvature), path.model.oversampling <= TONES[0][0] and len(y) <= WINDOW
-        )
-        close &= path.rms < verdict.DOUBTFUL_RMS
-        if (close := close if is_clear else close | verdict.worth_a_deeper_search(path)).any():
-            path = deepened(y, path, close, variance, self.width)
-        masks = {} if is_clear else verdict.doubts(path, variance)
-        found = _settled(y, path, masks, faults)
-        if rounds and not np.any(masks.get(verdict.NOISY)):
-            faults.dropouts = hidden_dropouts(y + found.counts, path.misses)
-        if faults.dropouts:
-            return self._in_pieces(y, variance, faults, path, rounds - 1)
-        return self._checked(y, variance, found)
-
-    def _by_averaging(self, y: Floats, variance: Floats | None) -> Unfolded | None:
-        size = coarse.group_size(len(y), variance, self.oversampling)
-        if size == 1 or variance is None or self.oversampling is None:
-            return None
-        means = coarse.averaged(y, variance, size)
-        found = Strategy(self.oversampling / size, self.width).unfold(means, None, rounds=0)
-        # One group's mean can be far off, so only doubts about the path itself count.
-        if np.any(found.doubts.get(verdict.NOISY)):
-            return None
-        doubts = {
-            r: np.repeat(m, size)[: len(y)] for r, m in found.doubts.items() if r != verdict.JUMP
-        }
-        counts = coarse.counts_near(y, means + found.counts, size, self.oversampling)
-        return Unfolded(counts, doubts, Faults())
-
-    def _checked(self, y: Floats, variance: Floats | None, found: Unfolded) -> Unfolded:
-        if (self.oversampling or np.inf) < verdict.LEAST_OVERSAMPLING_FOR_BREAKS:
-            return found
-        breaks = verdict.breaks(y + found.counts, variance)
-        if found.faults.uneven:
-            breaks &= ~widened(np.isin(np.arange(len(y)), [*found.faults.uneven]), 3)
-        found.doubts[verdict.JUMP] = found.doubts.get(verdict.JUMP, False) | breaks
-        return found
-
-    def _in_pieces(
-        self, y: Floats, variance: Floats | None, faults: Faults, path: Path, rounds: int
-    ) -> Unfolded:
-        """Repair the glitches, and lock on afresh after each dropout."""
-        y = y.copy()
-        for place, error in faults.glitches.items():
-            y[place] -= error
-        counts, whole = (
-            np.zeros(len(y)),
-            Faults(dict(faults.glitches), set(faults.uneven), set(faults.dropouts)),
-        )
-        doubts: dict[str, Flags] = defaultdict(lambda: np.zeros(len(y), dtype=bool))
-        again = Strategy(self.oversampling or path.model.oversampling, self.width)
-        for start, stop in pairwise(sorted({0, *faults.dropouts, len(y)})):
-            piece = again.unfold(
-                y[start:stop], None if variance is None else variance[start:stop], rounds
-            )
-            counts[start:stop] = piece.counts
-            if start:
-                counts[start:stop] += _join((y + counts)[max(start - 2, 0) : start + 2])
-            for reason, mask in piece.doubts.items():
-                doubts[reason][start:stop] = mask
-            for place, error in piece.faults.glitches.items():
-                whole.glitches[start + place] = whole.glitches.get(start + place, 0.0) + error
-            whole.uneven |= {start + place for place in piece.faults.uneven}
-            whole.dropouts |= {start + place for place in piece.faults.dropouts}
-        # One gap can be found twice, once from each side.
-        whole.dropouts -= {b for a, b in pairwise(sorted(whole.dropouts)) if b - a <= SAME_GAP}
-        return Unfolded(counts, dict(doubts), whole)
+def best_path(block: Block, spectrum: Spectrum | None) -> tuple[Path, Model]:
+    """The likeliest path, and the flat model that suits it best."""
+    noise = None if block.variance is None else float(block.variance.mean())
+    probe = busiest(block, PROBE)
+    trial = tried(probe, usual_model(spectrum, noise))
+    path = None
+    if trial.cost < CLEAR_COST and trial.expects(trial.model.variance, noise):
+        path = sweep(block, trial.model)
+        if is_clear(path):
+            return path, trial.model
+        probe = busiest(block, PROBE, path.costs.clip(max=1))
+    trial = fitted(probe, spectrum)
+    if trial.cost > LOST_COST and len(block) > 2 * PROBE:  # start where the signal is easiest
+        trial = min(trial, fitted(probe := quietest(block), spectrum), key=lambda each: each.cost)
+    model = trial.model
+    if trial.cost < verdict.NOISE_COST or len(block) <= WINDOW:
+        if is_clear(found := sweep(block, model)):
+            return found, model
+        if len(found.pieces) > 1:  # to bridge gaps, a trial takes the signal for larger than it is
+            x = found.mended(block.y)
+            sizes = np.concatenate([np.full(len(x[each]), x[each].var()) for each in found.pieces])
+            decades = np.log10(np.median(sizes) * model.gain / model.variance + 1)
+            if decades < model.decades - 1:
+                tight = flat(model.spectrum, round(2 * decades) / 2)
+                found = sweep(block, model := replace(tight, variance=model.variance))
+        contest = Contest(block, [model])
+        # A sweep that locked on only on its way hands what it found to the one that returns.
+        guide = found if verdict.noisy(block, found).any() else None
+        found = contest.winner(found, backward_sweep(block, model, guide))
+        path = found if path is None else contest.winner(found, path)
+    path = path or Path.of(np.zeros(len(block)))
+    learned = _learned(block, path, Trial(model, trial.cost))
+    gain = moving_mean(path.costs, PROBE).clip(max=0) - moving_mean(learned.costs, PROBE)
+    is_flat = gain.max() < LEAST_GAIN
+    return _deepened(
+        block, path if path.is_whole else learned, model
+    ) if is_flat else learned, model
 
 
-def _join(around: Floats) -> float:
-    """The folds to add after a gap, from two samples on each side: keep their mean slope."""
-    if len(around) < 4:
-        return 0.0
-    before, across, after = np.diff(around)
-    return float(np.round((before + after) / 2 - across))
+def is_clear(path: Path) -> bool:
+    """Whether every fold stands so far from doubt that no further search could change it."""
+    is_whole = not (path.steps.any() or path.breaks.any() or verdict.crowded(path).any())
+    is_sure = is_whole and path.leads.min() >= CLOSE
+    return is_sure and bool(moving_mean(path.costs, verdict.WINDOW).max() < CLEAR_COST)
 
 
-def _settled(y: Floats, path: Path, masks: dict[str, Flags], faults: Faults) -> Unfolded:
-    doubts = {reason: np.pad(mask, 1, mode="edge") for reason, mask in masks.items()}
-    doubted = np.any([*doubts.values()], axis=0)
-    counts = counts_from(y, path.count_curvature)
-    if not path.is_exact:
-        counts = without_tones(y, counts, path.model.oversampling, summed=True)
-    if doubted.any():
-        lost = np.pad(verdict.lost(path), 1, mode="edge")
-        return Unfolded(relocked(y, counts, doubted | lost, lost), doubts, faults)
-    if slope_lead(y + counts, path.model.oversampling) < verdict.LEAST_SLOPE_LEAD:
-        doubts[verdict.SHORT] = np.ones(len(y), dtype=bool)
-    return Unfolded(counts, doubts, faults)
+def _learned(block: Block, path: Path, trial: Trial) -> Path:
+    """Let each learned model try, unless the flat band explains the signal as well as they do."""
+    if (
+        block.is_wide and block.is_uneven
+    ):  # midpoints then crowd around zero, and that is all that it would learn
+        return path
+    model = trial.model
+    has_band = model.spectrum.redundancy >= 1.5 and trial.cost < LOST_COST
+    models = [model.learning(), LEVEL] if has_band else [LEVEL, WANDERING]
+    if trial.cost > LOST_COST and len(block) > SHORT and not has_a_foothold(block):
+        return path
+    if not has_band and model.spectrum.redundancy >= 1.5:
+        models[1] = replace(flat(model.spectrum, 3), variance=model.variance).learning()
+    if trial.cost < LOST_COST and path.is_whole and not verdict.lost(path).any():
+        gain = path.costs - costs_of(path, block, models[0])
+        if moving_mean(gain, PROBE).max() < LEAST_GAIN:
+            return path
+    block = replace(
+        block, has_faults=block.has_faults and model.spectrum.redundancy >= LEARNED_FAULTS
+    )
+    left = np.ones(len(block), bool)
+    if len(block) > SHORT:  # a glance with few paths settles most of a long block
+        glance = sweep(replace(block, width=min(block.width, GLANCE)), models[0], path)
+        left = _in_doubt(path := Contest(block, [model, models[0]]).winner(path, glance))
+    for count, each in enumerate(models, 1):
+        for start, stop in runs(widened(left, WINDOW // 2)):
+            window, own = replace(block[start:stop], width=block.width // 2 or 1), path[start:stop]
+            contest, forward = Contest(window, [model, *models[:count]]), sweep(window, each, own)
+            found = contest.winner(forward, backward_sweep(window, each, forward))
+            path = _spliced(path, contest.winner(own, found), start)
+        left = _in_doubt(path) | (_in_doubt(path).any() and len(block) <= SHORT)
+    contest = Contest(block, [model, *models])
+    # Many signals have a limit to their slope, which no model knows. It is worth one fault.
+    gentlest = replace(Path.of(unwrap_counts(block.y)), costs=path.costs)
+    return contest.winner(path, gentlest, FAULT * block.strays_matter)
+
+
+def _spliced(path: Path, found: Path, start: int) -> Path:
+    """With `found` from `start` on, but for its edges, which lacked their neighbours."""
+    stop = start + len(found.rises)
+    first, last = start + EDGE * (start > 0), stop - EDGE * (stop < len(path.rises))
+    return Path.joined([path[:first], found[first - start : last - start], path[last:]])
+
+
+def _in_doubt(path: Path) -> Flags:
+    return np.asarray((path.leads < CLOSE) | (moving_mean(path.costs, verdict.WINDOW) > HARD_COST))
+
+
+def _deepened(block: Block, path: Path, model: Model) -> Path:
+    """Search the doubtful stretches again, predicting each sample from the whole past.
+
+    A short filter forgets a slip once it lies behind it. The exact likelihood does not, and it
+    weighs each sample by its own interval.
+    """
+    left = _in_doubt(path)
+    for _ in range(MOST_WINDOWS):
+        if not left.any():
+            break
+        worst = int(np.argmin(np.where(left, path.leads.clip(max=CLOSE), np.inf)))
+        start = int(np.clip(worst - WINDOW // 2, 0, max(len(block) - WINDOW, 0)))
+        stop = min(start + WINDOW, len(block))
+        window, own = replace(block[start:stop], width=WIDER * block.width), path[start:stop]
+        exact = _exact(window, own, model)
+        contest = Contest(window, exact[:1], reach=WINDOW)
+        found = contest.winner(sweep(window, exact[0]), backward_sweep(window, exact[1]))
+        found = contest.winner(found, replace(own, costs=found.costs, leads=found.leads))
+        path = _spliced(path, found, start)
+        left[start + EDGE * (start > 0) : stop - EDGE * (stop < len(block))] = False
+        if verdict.lost(found).all():
+            left &= ~verdict.lost(path)
+    return path
+
+
+def _exact(window: Block, path: Path, model: Model) -> tuple[Model, Model]:
+    """For each direction. The folds, roughly known, tell the power better than a probe did."""
+    noise, power = model.variance / model.gain, float(path.mended(window.y).var())
+    decades = np.clip(np.log10(power / noise + 1), model.decades - 1, model.decades + 1)
+    if decades > MOST_DECADES_WITH_A_SLOPE:
+        return model, model
+    if not window.is_uneven or window.variance is None:
+        exact = flat(model.spectrum, round(4 * decades) / 4, max(len(window), 4))
+        return (replace(exact, variance=noise * exact.gain),) * 2
+    variance = window.variance + max(noise - window.variance.mean(), noise / 50)
+    least = float(variance.min())
+    exact = flat(model.spectrum, round(4 * (decades + np.log10(noise / least))) / 4, len(window))
+    forward, backward = (exact.weighing(variance[::way] / least) for way in (1, -1))
+    return replace(forward, variance=least * forward.gain), replace(
+        backward, variance=least * backward.gain
+    )

@@ -1,134 +1,99 @@
 """Estimate λ, the bandwidth and the noise from folded samples, by likelihood."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from uno_framework import Context
-from uno_plugins.common import Floats
-from uno_plugins.unfolders.beam import verdict
-from uno_plugins.unfolders.beam.fitting import PROBE, Fitter
-from uno_plugins.unfolders.beam.model import flat_band, memory
-from uno_plugins.unfolders.beam.search import Path
-from uno_plugins.unfolders.beam.strategy import Strategy, Unfolded
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Floats, moving_mean, runs
+from uno_plugins.unfolders.beam import fitting, jump, verdict
+from uno_plugins.unfolders.beam.models import flat, usual_order
+from uno_plugins.unfolders.beam.reading import read
+from uno_plugins.unfolders.beam.sweeps import Block
 
-EXCERPT = 4096
-SHORTEST = 16
-# Folded data is also likely under a fraction of the true λ, so only its own range is searched.
-SHARES_OF_RANGE = (1.0, 0.9, 0.8, 0.7, 1.15)
-CONVINCING_RMS = 0.16
-OVERSAMPLINGS = tuple(float(f"{ratio:.3g}") for ratio in np.geomspace(1.5, 150, 28))
-DECADES = tuple(range(0, 18))
+EXCERPT, SHORTEST = 4096, 16
+OVERSAMPLINGS = tuple(float(f"{ratio:.3g}") for ratio in np.geomspace(1.07, 150, 30))
+DECADES = tuple(range(18))
+LEAST_HYSTERESIS = 0.015  # of a period; the range of a thousand samples is known no better
 
 
 def survey(y: Floats, context: Context, width: int) -> Context:
     """`context`, with whatever it lacked filled in where the samples allow."""
-    lam, oversampling = context.lam, context.oversampling
     if len(y) < SHORTEST or np.ptp(y) == 0:
-        return replace(context, lam=lam or float(np.ptp(y)) * 4 or 1.0)
-    half_range = _half_range(y)
-    start = _busiest(y, EXCERPT)
-    y = y[start : start + EXCERPT] - np.median(y)
-    if lam is not None and oversampling is not None:
-        fitter = Fitter(np.diff(y, 2) / (2 * lam), oversampling, width)
-        path = fitter.first_path(None)
-        path = path if verdict.is_clear(path, None) else fitter.fitted(fitter.z[:PROBE])
-        is_lost = path.rms > verdict.DOUBTFUL_RMS
-        return context if is_lost else replace(context, noise=2 * lam * _noise_of(path))
-
-    probe = y[(start := _busiest(y, PROBE)) : start + PROBE]
-    lam, path = _likeliest_lambda(
-        probe, [lam] if lam else [s * half_range for s in SHARES_OF_RANGE], oversampling, width
+        return replace(context, lam=context.lam or float(np.ptp(y)) * 4 or 1.0)
+    reach, whole_range = jump.reach_of(y), _range_of_integers(y)
+    period = 2 * context.lam if context.lam else whole_range or reach
+    block = fitting.busiest(
+        Block(y / period, None, width), EXCERPT, np.ediff1d(y / reach, to_begin=0) ** 4
     )
-    if path.rms > verdict.DOUBTFUL_RMS:
-        return replace(context, lam=context.lam or half_range)
-    strategy = Strategy(oversampling or path.model.oversampling, width)
-    found = strategy.unfold(y / (2 * lam), None)
-    for _ in range(0 if context.lam else 2):
-        lam = _refined_lambda(y, lam, found, path, half_range)
-        found = strategy.unfold(y / (2 * lam), None)
-    oversampling, noise = _flat_band_fit(_pieces(y / (2 * lam), found), oversampling)
+    if context.lam and context.spectrum and jump.guessed(block.y, reach / period) == 1:
+        # The quietest stretch has the least of the signal to be taken for noise.
+        probe = fitting.quietest(block)
+        trial = fitting.tried(probe, fitting.usual_model(context.spectrum, None))
+        if trial.cost > fitting.CLEAR_COST:
+            trial = fitting.fitted(probe, context.spectrum)
+        noise = period * float(np.sqrt(trial.model.variance / trial.model.gain))
+        return replace(context, noise=noise if trial.cost < verdict.NOISE_COST else None)
+
+    found = read(block.y, None, context.spectrum, width, is_known=bool(context.lam or whole_range))
+    pieces = runs(~verdict.noisy(block, found.path) & (found.path.breaks == 0))
+    if not pieces:
+        return replace(context, lam=period / 2)
+    x, period = found.path.mended(block.y / found.jump), period * found.jump
+    band_pass = found.model.spectrum if found.model.spectrum.lowest else None
+    spectrum, noise, usual = _flat_band_fit(
+        [x[a:b] for a, b in pieces], context.spectrum or band_pass
+    )
+    # What leaves the band now and then is signal too, unless the bench has shown faults.
+    is_settled = context.spectrum or (not found.path.is_whole and usual < 3 * noise)
+    longest = x[slice(*max(pieces, key=lambda piece: piece[1] - piece[0]))]
+    while (
+        not is_settled and verdict.beyond(longest, np.full(len(longest), noise**2), spectrum).any()
+    ):
+        spectrum = spectrum.scaled(1.2)
+    # Noise after the folder widens the range too, by up to three deviations on each side.
+    has_hysteresis = reach / period - 1 > LEAST_HYSTERESIS + 6 * noise and found.path.rises.any()
     return replace(
         context,
-        lam=lam,
-        bandwidth=context.bandwidth or context.rate / (2 * oversampling),
-        noise=2 * lam * noise if context.noise is None else context.noise,
+        lam=context.lam or (reach if has_hysteresis else period) / 2,
+        bandwidth=context.bandwidth or context.rate / (2 * spectrum.oversampling),
+        lowest=context.lowest or spectrum.lowest * context.rate / 2,
+        noise=period * noise if context.noise is None else context.noise,
     )
 
 
-def _half_range(y: Floats) -> float:
-    """Half the range, whatever a few glitches do."""
-    low, high = np.quantile(y, [0.01, 0.99])
-    return float((high - low) / 0.98 / 2 or np.ptp(y) / 2)
+def _range_of_integers(y: Floats) -> float | None:
+    """The range of a signed or unsigned integer type that `y` nearly fills, at any binary scale."""
+    size = 2 ** np.ceil(np.log2(np.ptp(y)))
+    low = 0 if y.min() >= 0 else -size / 2
+    is_whole = not (y / size * 2**32 % 1).any()
+    fills = np.ptp(y) > 0.75 * size and low <= y.min() and y.max() < low + size
+    return float(size) if is_whole and fills else None
 
 
-def _busiest(y: Floats, length: int) -> int:
-    """Where the stretch with the most movement starts."""
-    sums = np.r_[0, np.cumsum(np.abs(np.diff(y)))]
-    return int(np.argmax(sums[length - 1 :] - sums[: 1 - length])) if len(y) > length else 0
-
-
-def _likeliest_lambda(
-    y: Floats, candidates: list[float], oversampling: float | None, width: int
-) -> tuple[float, Path]:
-    tried = []
-    for lam in candidates:
-        z = np.diff(y, 2) / (2 * lam)
-        tried.append((lam, Fitter(z, oversampling, width).fitted(z)))
-        if tried[-1][1].rms < CONVINCING_RMS:
-            break
-    return min(tried, key=lambda each: each[1].rms)
-
-
-def _pieces(y: Floats, found: Unfolded) -> list[Floats]:
-    """The repaired, unfolded signal between its dropouts."""
-    x = y + found.counts + (0 if found.repairs is None else found.repairs)
-    edges = sorted({0, *found.faults.dropouts, len(x)})
-    return [
-        x[start + 2 * bool(start) : stop - 2 * (stop < len(x))] for start, stop in pairwise(edges)
-    ]
-
-
-def _refined_lambda(y: Floats, lam: float, found: Unfolded, path: Path, half_range: float) -> float:
-    """The λ that makes the unfolded signal most predictable, given its fold counts."""
-    order = min(24, len(y) // 4)
-    taps = flat_band(path.model.oversampling, path.model.decades, order).error_filter
-    x = y / (2 * lam) + found.counts + (0 if found.repairs is None else found.repairs)
-    misses, folds = (np.convolve(each, taps, mode="valid") for each in (x, found.counts))
-    kept = np.abs(misses) <= 4 * 1.48 * np.median(np.abs(misses))
-    for place in found.faults.dropouts:
-        kept[max(place - len(taps), 0) : place + 2] = False
-    if not np.diff(found.counts).any():
-        return max(lam, float(np.ptp(y)) * 0.5001)  # it never folds, so λ is at least this
-    if np.abs(folds[kept]).max(initial=0) < 0.5:
-        return lam
-    change = -float(misses[kept] @ folds[kept] / (folds[kept] @ folds[kept]))
-    return float(np.clip(lam * (1 + change), 0.55 * half_range, 1.5 * half_range))
-
-
-def _noise_of(path: Path) -> float:
-    return float(np.sqrt(np.median(path.misses**2) / 0.455 / np.sum(path.model.error_filter**2)))
-
-
-def _flat_band_fit(pieces: list[Floats], stated: float | None) -> tuple[float, float]:
-    """The oversampling and the noise under which these unfolded pieces are likeliest."""
+def _flat_band_fit(pieces: list[Floats], stated: Spectrum | None) -> tuple[Spectrum, float, float]:
+    """The likeliest band of these unfolded pieces, and the least and the usual noise outside it."""
     longest = max(map(len, pieces))
 
-    def misfit(model: tuple[float, float]) -> tuple[float, float]:
-        filtered = flat_band(*model, max(min(memory(model[0]), longest // 4), 1))
-        taps = filtered.error_filter
-        misses = [np.convolve(x, taps, mode="valid") for x in pieces if len(x) >= len(taps)]
-        power = float(np.mean(np.concatenate(misses) ** 2)) if misses else 0.0
-        return power, float(np.sqrt(power / filtered.gain))
+    def misfit(guess: tuple[Spectrum, float], order: int = 0) -> tuple[float, float, float]:
+        model = flat(*guess, max(min(order or usual_order(guess[0]), longest // 4), 1))
+        misses = [
+            np.convolve(x, model.error_filter, "valid") for x in pieces if len(x) > model.order
+        ]
+        squares = np.concatenate([*misses, [] if misses else [0]]) ** 2
+        quietest = 2 * moving_mean(squares, verdict.WINDOW).min()  # noise dips by less than half
+        levels = min(quietest, squares.mean()), np.quantile(squares, 0.8) / 1.64  # of a Gaussian
+        return squares.mean(), *np.sqrt(np.abs(levels) / model.gain).tolist()
 
-    ratios = [stated] if stated else OVERSAMPLINGS
-    best = min(((r, d) for r in ratios[::3] for d in DECADES[::3]), key=misfit)
+    spectra = [stated] if stated else [Spectrum(ratio) for ratio in OVERSAMPLINGS]
+    best = min(((s, d) for s in spectra[::3] for d in DECADES[::3]), key=misfit)
     for _ in range(2):
-        near = [r for r in ratios if abs(np.log(r / best[0])) < 0.4]
-        best = min(((r, d) for r in near for d in DECADES if abs(d - best[1]) <= 2), key=misfit)
-    finer = (
-        [] if stated else [float(f"{best[0] * share:.3g}") for share in (0.92, 0.96, 1.04, 1.08)]
-    )
-    best = min((best, *((ratio, best[1]) for ratio in finer)), key=misfit)
-    return best[0], misfit(best)[1]
+        near = [s for s in spectra if abs(np.log(s.oversampling / best[0].oversampling)) < 0.4]
+        best = min(((s, d) for s in near for d in DECADES if abs(d - best[1]) <= 2), key=misfit)
+    if not stated:
+        ratios = [float(f"{best[0].oversampling * s:.3g}") for s in np.linspace(0.92, 1.18, 14)]
+        ratios = [round(r) if abs(r / round(r) - 1) < 0.01 else r for r in ratios]  # the usual ones
+        finer = ((Spectrum(max(r, 1)), best[1] + step) for r in ratios for step in (-0.5, 0.5))
+        best = min(finer, key=lambda guess: misfit(guess, 128))  # a long filter finds the edge
+    return best[0], *misfit(best)[1:]

@@ -1,110 +1,116 @@
-"""Where a path cannot be trusted. All values are in periods of 2λ."""
+"""What a path says of itself: its faults, and where it cannot be trusted. Units are periods.
+
+It rests on three statistics, all in nats: the gain over chance, the lead over the nearest rival,
+and the lead over the nearest alias. docs/verdict.md has their error rates.
+"""
 
 import numpy as np
 from scipy.special import ndtr
 
-from uno_plugins.common import Flags, Floats, moving_mean, typical_of, widened
-from uno_plugins.unfolders.beam.search import HASH_MEMORY, Path
+from uno_framework import Finding, findings_where
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Flags, Floats, moving_mean, widened
+from uno_plugins.unfolders.beam.aliases import has_line, settled
+from uno_plugins.unfolders.beam.gaps import MOST_UNEVEN
+from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, Model, flat, usual_order
+from uno_plugins.unfolders.beam.paths import Path
+from uno_plugins.unfolders.beam.search import FAULT
+from uno_plugins.unfolders.beam.sweeps import CLOSE, Block
 
-# The best path through pure noise has this prediction error, under any model.
-NOISE_RMS = 1 / np.sqrt(2 * np.pi * np.e)
-DOUBTFUL_RMS = 0.232
-WINDOW = 192
-CLEAR_RMS, CLEAR_MISS = 0.11, 0.3
-LEAST_LEAD = 5.0  # twice the log of the odds
-LEAST_SLOPE_LEAD = 8.0
-JUMP_IN_DEVIATIONS = 7.0
-WIDE_VARIANCE = 0.01
-LEAST_GAIN = 0.04  # nats a sample
-DEEP_LEAD, DEEP_RMS, HOPELESS_RMS = 16.0, 0.19, 0.245
-LOST_RMS = 0.237
-LEAST_BREAK = 0.05
-LEAST_OVERSAMPLING_FOR_BREAKS = 4  # below it, a pulse in the band is as sharp as a break
+WINDOW = 192  # samples; a mean cost over so many is good to 0.05
+NOISE_COST = -0.04  # the best path through noise costs 0, and scatters by half of this
+# Odds of 55 to 1, since a wrong fold shifts all that follows; of 7 to 1 where little does.
+LEAST_LEAD, LEAST_LEAD_AT_AN_END, END = 4.0, 2.0, 30
 
 NOISY = "the folded samples cannot be told from noise: too few bits or samples for this signal"
-JUMP = "the signal jumps or leaves its band, so the folds may be wrong"
-SHORT = "the record is too short to settle its folds"
 RIVAL = "other fold counts fit almost as well"
-
-
-def local_rms(path: Path) -> Floats:
-    return np.sqrt(np.maximum(moving_mean(path.misses**2, WINDOW), 0))
-
-
-def is_clear(path: Path, noise: float | None) -> bool:
-    """Whether every fold stands so far from doubt that no further search could change it."""
-    # A periodic signal can look small and noisy when it is large and clean.
-    expected = np.inf if noise is None else noise * np.sum(path.model.error_filter**2)
-    return bool(
-        path.rms < min(CLEAR_RMS, 2.5 * np.sqrt(expected))
-        and np.abs(path.misses).max() < CLEAR_MISS
-        and local_rms(path).max() < CLEAR_RMS
-        and len(path.misses) >= 2 * len(path.model.taps)
-    )
-
-
-def doubts(path: Path, variance: Floats | None) -> dict[str, Flags]:
-    """A mask over the second differences for each reason."""
-    length = len(path.misses)
-    rms = local_rms(path)
-    # A short record can fit by chance, so it must fit better.
-    noisy = (rms > DOUBTFUL_RMS) | (path.rms > NOISE_RMS * np.exp(-8 / length))
-
-    typical = np.full(length, np.median(path.misses**2) / 0.455)
-    if variance is not None:
-        spread = np.convolve(variance, path.model.error_filter**2)[2 : 2 + length]
-        typical = np.maximum(typical, spread)
-        if variance.mean() > WIDE_VARIANCE:
-            noisy |= _gain_over_chance(path.misses, np.sqrt(12 * variance[2:])) < LEAST_GAIN
-    jump = np.abs(path.misses) > np.maximum(CLEAR_MISS, JUMP_IN_DEVIATIONS * np.sqrt(typical))
-
-    rival = widened(path.rival_gaps < LEAST_LEAD * rms**2, HASH_MEMORY + 16)
-    return {
-        NOISY: widened(noisy, WINDOW // 2),
-        JUMP: widened(jump, 8) & ~noisy,
-        RIVAL: rival & ~noisy,
-    }
-
-
-def _gain_over_chance(misses: Floats, widths: Floats) -> Floats:
-    """The log-likelihood of the intervals given the predictions, less that for a uniform value.
-
-    The midpoints of very wide intervals crowd around zero whatever the signal does, which
-    gives small misses without any folds being right. The intervals themselves show that.
-    """
-    widths = np.maximum(widths, 1e-6)
-    edges = np.abs(misses) + np.array([[-1.0], [0.0], [1.0]])  # each fold that is near
-    gains = []
-    for deviation in (0.03, 0.06, 0.1, 0.15, 0.22):
-        inside = ndtr((widths / 2 - edges) / deviation) - ndtr((-widths / 2 - edges) / deviation)
-        gains.append(np.log(inside.sum(axis=0) / widths + 1e-3))
-    return np.asarray(np.max([moving_mean(gain, 4 * WINDOW) for gain in gains], axis=0))
-
-
-def worth_a_deeper_search(path: Path) -> Flags:
-    """Where a rival is near or the errors are large, but a signal may yet be found."""
-    rms = local_rms(path)
-    is_close = (path.rival_gaps < DEEP_LEAD * rms**2) | (rms > DEEP_RMS)
-    return np.asarray(is_close & (moving_mean(path.misses**2, 4 * WINDOW) < HOPELESS_RMS**2))
+BEYOND = "the signal jumps or leaves its band, so the folds may be wrong"
+SHORT = "the record is too short to settle its folds"
+TONE = "a tone of whole folds, at a simple fraction of the rate, could be added or taken away"
+GLITCH = "a glitch; the sample was replaced by what its neighbours imply"
+UNEVEN = "the jump at this fold is not quite 2λ"
+DROPOUT = "the signal breaks off, as when samples are dropped; the offset across the gap is unknown"
 
 
 def lost(path: Path) -> Flags:
     """Where the path runs through what is noise for certain."""
-    return moving_mean(path.misses**2, 4 * WINDOW) > LOST_RMS**2 * (1 + 16 / len(path.misses))
+    return moving_mean(path.costs.clip(max=2), 4 * WINDOW) > NOISE_COST / 2
 
 
-def breaks(x: Floats, variance: Floats | None) -> Flags:
-    """Discontinuities. However small one looks, it may be larger by any number of folds."""
-    found = np.zeros(len(x), dtype=bool)
-    if len(x) < 32:
-        return found
-    sharp = np.abs(np.diff(x, 3))  # a break of size d peaks here at 2d
-    typical = 1.48 * typical_of(sharp)
-    suspects = np.flatnonzero(sharp > max(2 * LEAST_BREAK, JUMP_IN_DEVIATIONS * typical))
-    around = np.pad(sharp, 7, mode="reflect")[suspects[:, None] + np.r_[0:4, 11:15]]
-    suspects = suspects[sharp[suspects] > 6 * around.max(axis=1)]
-    if variance is not None:
-        spread = variance[suspects[:, None] + np.arange(4)] @ [1, 9, 9, 1]
-        suspects = suspects[sharp[suspects] > 4 * np.sqrt(spread)]
-    found[suspects + 1] = found[suspects + 2] = True
+def noisy(block: Block, path: Path) -> Flags:
+    mask = moving_mean(costs := path.costs.clip(max=2), WINDOW) > NOISE_COST
+    mask |= moving_mean(costs, WINDOW // 2) > 0  # a burst between silences
+    if block.variance is not None and block.is_wide:
+        mask |= _interval_costs(path.misses, np.sqrt(12 * block.variance)) > NOISE_COST
+    return widened(mask | (path.costs.sum() > -CLOSE), WINDOW // 2)
+
+
+def crowded(path: Path) -> Flags:
+    """Glitches without sound samples on both sides. They may be the flanks of a step."""
+    marks = np.concatenate((np.ones(4), path.glitches != 0, np.ones(4)))
+    return np.asarray((path.glitches != 0) & (np.convolve(marks, np.ones(9), "valid") > 1))
+
+
+def uneven(path: Path) -> Flags:
+    """The steps that are small and lie at a fold."""
+    is_small = (path.steps != 0) & (np.abs(path.steps) <= MOST_UNEVEN)
+    return np.asarray(is_small & widened(path.rises != 0, 3) if is_small.any() else is_small)
+
+
+def findings(block: Block, path: Path, model: Model, band: Spectrum) -> tuple[Finding, ...]:
+    is_noise = noisy(block, path)
+    is_uneven = uneven(path)
+    near_a_break = widened(path.breaks != 0, 6)
+    dropouts = (path.breaks != 0) | ((path.steps != 0) & ~is_uneven & ~near_a_break)
+    flanks = crowded(path)
+    firsts = np.flatnonzero(flanks & ~near_a_break)
+    dropouts[firsts[np.diff(firsts, prepend=-5) > 4]] = True
+    least = np.full(len(block), LEAST_LEAD)
+    least[:END] = least[-END:] = LEAST_LEAD_AT_AN_END
+    found = findings_where(is_noise, NOISY) + findings_where(
+        (path.leads < least) & ~is_noise, RIVAL
+    )
+    for mask, reason, kind in (
+        ((path.glitches != 0) & ~flanks, GLITCH, "glitch"),
+        (is_uneven, UNEVEN, "uneven-fold"),
+        (dropouts, DROPOUT, "dropout"),
+    ):
+        found += tuple(
+            Finding(reason=reason, start=k, stop=k + 1, unreliable=kind == "dropout", kind=kind)
+            for k in np.flatnonzero(mask & ~is_noise).tolist()
+        )
+    if not any(finding.unreliable for finding in found):
+        aliases = settled(x := path.mended(block.y), model)
+        noise = max(model.variance / model.gain, LEAST_VARIANCE / 100)
+        found += findings_where(np.full(len(x), has_line(x, band, noise)), TONE)
+        found += findings_where(beyond(x, block.variance, band), BEYOND)
+        for lead, reason in (aliases.slope_lead, SHORT), (aliases.tone_lead, TONE):
+            found += findings_where(np.full(len(block), lead < LEAST_LEAD - 1), reason)
     return found
+
+
+def beyond(x: Floats, variance: Floats | None, band: Spectrum) -> Flags:
+    """Where `x` leaves `band` by as much as a wrong fold would, and by far more than its noise."""
+    if variance is None or band.redundancy < 1.5 or len(x) < 16:
+        return np.zeros(len(x), bool)
+    noise = np.maximum(variance, LEAST_VARIANCE / 100)
+    decades = np.clip(np.ceil(np.log10(np.ptp(x) ** 2 / noise.mean() + 1)), 2, 16)
+    taps = flat(band, decades, min(usual_order(band), len(x) // 3)).error_filter
+    least = np.maximum(2 * FAULT * np.convolve(noise, taps**2, "valid") * 2, 0.4**2)
+    onward, back = (np.convolve(x, taps[::way], "valid") ** 2 > least for way in (1, -1))
+    return np.asarray(np.pad(onward, (len(taps) - 1, 0)) | np.pad(back, (0, len(taps) - 1)))
+
+
+def _interval_costs(misses: Floats, widths: Floats) -> Floats:
+    """The mean cost of the intervals themselves, given the predictions.
+
+    The midpoints of very wide intervals crowd around zero whatever the signal does, which
+    gives small misses without any folds being right.
+    """
+    widths = np.maximum(widths, 1e-6)
+    edges = np.abs(misses) + np.array([[-1.0], [0.0], [1.0]])  # each fold that is near
+    costs = []
+    for deviation in np.geomspace(0.03, 0.22, 5):
+        inside = ndtr((widths / 2 - edges) / deviation) - ndtr((-widths / 2 - edges) / deviation)
+        costs.append(moving_mean(-np.log(inside.sum(axis=0) / widths + 1e-3), 4 * WINDOW))
+    return np.asarray(np.min(costs, axis=0))

@@ -1,0 +1,51 @@
+"""Learn the signal's spectrum within its band, and take out the error where the signal is weak.
+
+It is Wiener's filter, with the spectrum from Welch's method.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from uno_framework import Outcome
+from uno_plugins.common import Floats
+from uno_plugins.refiners.consistent.band import BandFit
+
+FRAMES = (64, 256)  # the least and most kernels in a frame; a shorter one resolves too little
+STEEPNESS, HOPS = 6, 8  # the window is sin⁶, whose square adds up to a constant at an eighth
+LEAST_GAIN = 0.3  # of the squared error; the edge of a full band offers up to a fifth
+GLANCE = 4  # frames that tell whether the rest are worth a look
+
+
+def sharpened(outcome: Outcome, band: BandFit) -> Outcome:
+    x, spacing = outcome.values, band.fit.basis.spacing
+    kernels = min(len(x) / spacing / 4, FRAMES[1])
+    if kernels < FRAMES[0] or outcome.variance is None or band.misfit.any():
+        return outcome
+    hop = fft.next_fast_len(round(kernels * spacing / HOPS), real=True)
+    window = np.sin(np.pi * (np.arange(HOPS * hop) + 0.5) / (HOPS * hop)) ** STEEPNESS
+    frames = np.lib.stride_tricks.sliding_window_view(x - x.mean(), len(window))[::hop]
+    # The error is white across the basis's own band, and next to nothing beyond.
+    error = float(np.median(outcome.variance[::hop])) * spacing * float(window @ window)
+
+    def shares(spectra: Floats) -> tuple[Floats, float]:
+        """How much of each frequency is error, and how much of the error that comes to."""
+        power = np.mean(np.abs(spectra) ** 2, axis=0) / error
+        share = 1 / np.maximum(power, 1)
+        return share, float(share @ np.minimum(power, 1)) * spacing / len(power)
+
+    glance = frames[np.linspace(0, len(frames) - 1, GLANCE).astype(int)]
+    if shares(fft.rfft(glance * window))[1] < LEAST_GAIN:
+        return outcome
+    share, gain = shares(spectra := fft.rfft(frames * window))
+    if gain < LEAST_GAIN:
+        return outcome
+    removed = fft.irfft(spectra * share, len(window)) * window / (window @ window / hop)
+    # Fewer frames reach the ends, so the filter fades out there.
+    total, cover = np.zeros((2, len(x)))
+    for index, frame in enumerate(removed):
+        total[index * hop :][: len(window)] += frame
+        cover[index * hop :][: len(window)] += window**2 / (window @ window / hop)
+    left = 1 - min(gain, 0.9) * cover
+    return replace(outcome, values=x - total, variance=outcome.variance * left)

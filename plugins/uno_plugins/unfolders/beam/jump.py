@@ -1,0 +1,84 @@
+"""Test the size of a fold against the samples, and measure it if they reject the nominal one.
+
+Values are in nominal periods, so the nominal jump is 1.
+"""
+
+import numpy as np
+
+from uno_framework import Finding
+from uno_plugins.common import Floats, widened
+from uno_plugins.unfolders.beam.paths import Path
+
+TO_TEST, TO_MEASURE = 128, 1024  # folds; more would not change the answer
+DEVIATIONS = 5.0  # so that an ideal converter is rejected once in a million blocks
+TOLERANCE = 1e-3  # converters that are this near are taken to be ideal
+SHARES_OF_RANGE = np.geomspace(0.4, 1.15, 256, dtype=np.float32)  # down to a hysteresis past λ
+SLIP = 0.1  # a λ that is further out than this was not measured, but mistaken
+
+
+def guessed(y: Floats, reach: float) -> float:
+    """The step between the values at which differences of `y` crowd, if clearly not 1.
+
+    A smooth signal's differences are small, so those of the folded one lie near whole jumps.
+    """
+    jumps, best, guess, nominal = np.float32(reach) * SHARES_OF_RANGE, 0.5, 1.0, 0.0
+    for order in 1, 2, 3, 4, 6:
+        z = np.diff(y, order)
+        z = z[np.abs(z) > 0.3 * reach]
+        if len(z := z[:: len(z) // 128 + 1].astype(np.float32)) > 1:
+            # Less what so few values could reach by chance.
+            crowding = np.cos(np.outer(2 * np.pi / np.r_[np.float32(1), jumps], z)).mean(axis=1)
+            crowding -= min(2 / np.sqrt(len(z)), 0.45)
+            nominal = max(nominal, crowding[0] * (reach > 0.75))  # else no step is near 1
+            # Half a jump fits as well as a whole one, so the larger is favoured.
+            place = int(np.argmax(crowding[1:] + 0.1 * SHARES_OF_RANGE))
+            if crowding[1 + place] > best:
+                best, guess = crowding[1 + place], float(jumps[place])
+    return guess if best > nominal + 0.2 else 1.0
+
+
+def measured(
+    y: Floats, path: Path, taps: Floats, variance: float, is_known: bool
+) -> tuple[float, float, float]:
+    """The jump that makes the unfolded signal most predictable, and the range that also fits."""
+    places = np.flatnonzero(path.rises != 0)[: TO_TEST if is_known else TO_MEASURE]
+    part = slice(max(places.min(initial=len(y)) - len(taps), 0), places.max(initial=0) + len(taps))
+    if len(places) < 2 or len(y[part]) < 2 * len(taps):
+        return 1.0, 1.0, 1.0
+    y, path = y[part], path[part]
+    seen, folds = (np.convolve(v, taps, "valid") for v in (y - path.glitches, path.counts))
+    broken = np.convolve(widened(path.breaks != 0, 2), np.ones(len(taps)), "valid")
+    if not (kept := (np.abs(folds) > 0.3) & (broken == 0)).any():
+        return 1.0, 1.0, 1.0
+    kept &= np.abs(seen + folds) <= 6 * np.median(np.abs(seen + folds)[kept])  # 4 deviations
+    seen, folds = seen[kept], folds[kept]
+    # Noise after the folder leaves the first unbiased, and noise before it the second.
+    after, before = -(seen @ folds) / (folds @ folds), -(seen @ seen) / (seen @ folds)
+    error = np.sqrt(np.mean((seen + after * folds) ** 2) / np.mean(folds**2) / len(places))
+    # The midpoints of wide intervals lean inwards at the range's ends, by about 12 variances.
+    slack = (DEVIATIONS * error + TOLERANCE + 12 * variance) * is_known
+    return float(after), min(after, before) - slack, max(after, before) + slack
+
+
+def finding(jump: float, reach: float, lam: float, length: int) -> Finding:
+    """`reach` is the samples' own range. Hysteresis shortens the jump and leaves the range."""
+    is_hysteresis = jump < 1 and abs(reach - 1) < abs(reach - jump)
+    reason = f"the jump at a fold is {2 * lam * jump:.3g}, not 2λ = {2 * lam:.4g}, and was used; "
+    if is_hysteresis:
+        reason += f"that is a hysteresis of h = {2 * lam * (1 - jump):.2g}"
+    else:
+        reason += f"the samples suggest λ = {lam * jump:.3g}, which is half their range"
+    is_slip = not is_hysteresis and abs(np.log(jump)) > SLIP
+    return Finding(reason=reason, start=0, stop=length, unreliable=bool(is_slip), kind="jump")
+
+
+def reach_of(y: Floats) -> float:
+    """The samples' range, unless a few lie far outside that of the rest."""
+    ordered = np.sort(y[:: len(y) // 8192 + 1])
+    whole, strays = ordered[-1] - ordered[0], len(ordered) // 100
+    inner = ordered[-1 - strays] - ordered[strays]
+    # Only samples that fold freely fill their range, so that its outer tenths hold a tenth each.
+    is_full = ordered[-1 - 10 * strays] - ordered[10 * strays] > 0.6 * inner > 0
+    return float(
+        inner / 0.98 if is_full and whole > 1.1 * inner else whole * (1 + 2 / len(ordered))
+    )

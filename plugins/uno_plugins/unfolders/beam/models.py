@@ -1,0 +1,150 @@
+"""Models of the signal, each a way to predict a sample from those before it.
+
+Every model starts from a flat band in white noise. A learned one then predicts what that leaves.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Floats
+from uno_plugins.unfolders.beam.lattice import Lattice
+
+# No sample is trusted more finely than this, so that a fault must be over 3% of a period.
+LEAST_VARIANCE = 0.006**2
+UNKNOWN = 1e12  # the variance of a sample that nothing predicts
+# A signal with more decades of power over its noise can outgrow any filter's view of its slope.
+MOST_DECADES_WITH_A_SLOPE = 9
+SHORT_ORDER = 8  # a long filter's sharp edge would leave the learner more to undo
+PITCH_STAGES, OVERSAMPLED_STAGES = 128, 32  # 128 samples hold a voice's period at 8 kHz
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A signal with 10^`decades` times the power of its noise.
+
+    Attributes:
+        taps: Row k predicts sample k from those before it, oldest first. The last row serves all
+            later samples. Each sums to 1, since the offset is lost.
+        spreads: The variance of each row's error, over that of the last.
+        gain: The variance of the last row's error, over that of the noise.
+        free: So many samples at the start are not predicted at all.
+        stages: The longest order of the learner; 0 for none.
+        variance: The variance of the last row's error, in squared periods.
+    """
+
+    spectrum: Spectrum
+    decades: float
+    taps: Floats
+    spreads: Floats
+    gain: float
+    free: int
+    stages: int = 0
+    variance: float = 0.0
+    _lattices: dict[int, Lattice] = field(default_factory=dict)
+
+    @property
+    def order(self) -> int:
+        return int(self.taps.shape[1])
+
+    @property
+    def error_filter(self) -> Floats:
+        """The filter that turns samples into prediction errors."""
+        return np.asarray(np.r_[1, -self.taps[-1, ::-1]])
+
+    def spread(self, length: int) -> Floats:
+        return np.append(self.spreads, np.ones(max(length - len(self.spreads), 0)))[:length]
+
+    def whitening(self, length: int) -> Floats:
+        """The matrix that turns the first samples into prediction errors."""
+        matrix = np.eye(length)
+        for k in range(1, length):
+            seen = min(k, self.order)
+            matrix[k, k - seen : k] = -self.taps[min(k, len(self.taps) - 1), self.order - seen :]
+        return matrix
+
+    def starts(self, y: Floats, width: int, margin: float) -> Floats:
+        """The likeliest counts for these first samples, one a row, to within `margin`."""
+        free, steps = self.free, np.diff(y, prepend=y[0])
+        counts = -np.cumsum(np.round(steps))
+        if len(y) <= free:
+            return counts[None]
+        if (lattice := self._lattices.get(len(y))) is None:
+            whitening = self.whitening(len(y))[free:, free:]
+            for _ in range(free):  # so that it takes differences, whose first are small
+                whitening = np.cumsum(whitening[:, ::-1], axis=1)[:, ::-1]
+            deviations = np.diag(np.sqrt(self.spread(len(y))[free:]))
+            root = solve_triangular(whitening, deviations, lower=True, unit_diagonal=True)
+            lattice = self._lattices[len(y)] = Lattice.of(root)
+        added = lattice.nearest(np.diff(y + counts, free), width, margin)[0]
+        for _ in range(free):
+            added = np.cumsum(np.pad(added, ((0, 0), (1, 0))), axis=1)
+        return np.asarray(counts + added)
+
+    def learning(self) -> "Model":
+        """A model that learns what a short filter of this band leaves."""
+        stages = PITCH_STAGES if self.spectrum.redundancy < 3 else OVERSAMPLED_STAGES
+        short = flat(self.spectrum, min(self.decades, MOST_DECADES_WITH_A_SLOPE), SHORT_ORDER)
+        return replace(short, stages=stages, variance=self.variance)
+
+    def weighing(self, variance: Floats) -> "Model":
+        """The exact model for samples with these uneven variances, in units of its own noise.
+
+        That noise is the least that any sample has.
+        """
+        size = len(variance)
+        whitening = self.whitening(size)
+        weighted = whitening * np.sqrt((variance - 1).clip(0) / self.gain)
+        factor = cholesky(weighted @ weighted.T + np.diag(self.spread(size)), lower=True)
+        scale = np.diag(factor)
+        rows, taps = solve_triangular(factor / scale, whitening, lower=True), np.zeros((size, size))
+        for k in range(1, size):
+            taps[k, size - k :] = -rows[k, :k]
+        usual = float(np.median(scale) ** 2)
+        return Model(
+            self.spectrum, self.decades, taps, scale**2 / usual, self.gain * usual, self.free
+        )
+
+
+def usual_order(spectrum: Spectrum) -> int:
+    """About five Nyquist intervals, within limits; a longer filter gains only a few per cent."""
+    return int(np.clip(16 * round(spectrum.redundancy / 3), 48, 128))
+
+
+def flat(spectrum: Spectrum, decades: float, order: int | None = None) -> Model:
+    order = order or usual_order(spectrum)
+    return (_kept if order <= PITCH_STAGES else _kept_briefly)(spectrum, decades, order)
+
+
+def _flat(spectrum: Spectrum, decades: float, order: int) -> Model:
+    """By Levinson's recursion on the spectrum's lines, which keeps twice the usual digits."""
+    free = 1 + (decades > MOST_DECADES_WITH_A_SLOPE and not spectrum.lowest)
+    omega, powers = spectrum.lines(8 * round(order / spectrum.redundancy / 8) + 32)
+    white = np.pi * (np.arange(order + 4) + 0.5) / (order + 4)
+    omega, powers = np.r_[omega, white], np.r_[10.0**decades * powers, 0 * white + 1 / len(white)]
+    delay = np.exp(-1j * omega)
+    forward = backward = np.sqrt(powers) * np.abs(1 - delay) ** free + 0j
+    taps, variances = np.zeros((order + free + 1, order + free)), np.empty(order + free + 1)
+    errors, differences = np.ones(1), np.poly(np.ones(free))
+    taps[1, -1] = 1
+    for row in range(free, order + free + 1):
+        taps[row, -row:] = -np.convolve(errors, differences)[:0:-1]
+        variances[row], backward = np.vdot(forward, forward).real, delay * backward
+        reflection = -np.vdot(backward, forward).real / variances[row]
+        forward, backward = forward + reflection * backward, backward + reflection * forward
+        errors = np.append(errors, 0)
+        errors = errors + reflection * errors[::-1]
+    variances[:free] = UNKNOWN * variances[free]
+    return Model(spectrum, decades, taps, variances / variances[-1], float(variances[-1]), free)
+
+
+_kept, _kept_briefly = lru_cache(maxsize=512)(_flat), lru_cache(maxsize=6)(_flat)
+WHOLE_RATE = Spectrum(1.0)
+# For a signal at its own rate: one that swings about a level, as sound does, and one that wanders.
+LEVEL = Model(WHOLE_RATE, 0, np.zeros((1, 0)), np.ones(1), 1.0, 0, PITCH_STAGES)
+WANDERING = Model(
+    WHOLE_RATE, 0, np.array([[0.0], [1.0]]), np.array([UNKNOWN, 1]), 2.0, 1, OVERSAMPLED_STAGES
+)

@@ -1,0 +1,140 @@
+"""Read one block of folded samples, by the cheapest way that leaves no doubt. Units are periods."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uno_framework import Finding, findings_where
+from uno_framework.kit import Spectrum
+from uno_plugins.common import Floats
+from uno_plugins.unfolders.beam import coarse, jump, verdict
+from uno_plugins.unfolders.beam.aliases import has_line
+from uno_plugins.unfolders.beam.fitting import CLEAR_COST
+from uno_plugins.unfolders.beam.gaps import with_gaps
+from uno_plugins.unfolders.beam.models import LEVEL, WANDERING, Model, flat, usual_order
+from uno_plugins.unfolders.beam.paths import Path
+from uno_plugins.unfolders.beam.single_path import plain_path
+from uno_plugins.unfolders.beam.strategy import LEARNED_FAULTS, best_path, is_clear
+from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, costs_of
+from uno_plugins.unfolders.unwrap import unwrap_counts
+
+# A short record with gentle steps has too little in it to prefer any other folds.
+SHORTEST_SEARCH, GENTLE_STEP = 100, 0.25
+FINE = 1e-6  # a jump so near is a thousandth of a fold out at 2,000λ
+STRAYING_VARIANCE = 0.09**2  # half a period is then 5.5 deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    path: Path
+    model: Model
+    findings: tuple[Finding, ...] = ()
+    jump: float = 1.0
+
+
+def read(
+    y: Floats,
+    variance: Floats | None,
+    spectrum: Spectrum | None,
+    width: int,
+    *,
+    is_known: bool = True,
+) -> Reading:
+    """With the nominal jump, unless the samples reject it. Less does, if it was only a guess."""
+
+    def with_jump(size: float) -> Reading:
+        scaled = None if variance is None else variance / size**2
+        return replace(_read(y / size, scaled, spectrum, width), jump=size)
+
+    if plain := plain_path(y, variance, spectrum):
+        found = Reading(*plain)
+    else:
+        is_sure = (found := with_jump(1.0)).path.rises.any() and is_clear(found.path)
+        size = 1.0 if is_sure else jump.guessed(y, jump.reach_of(y))
+        if size != 1 and _is_better(guess := with_jump(size), found, y):
+            found = guess
+    noise = 0.0 if variance is None else float(variance.mean())
+    for _ in range(3):  # each round gains a digit or more
+        model, is_known = found.model, is_known and found.jump == 1
+        taps = flat(
+            model.spectrum, model.decades, min(usual_order(model.spectrum), len(y) // 4 + 1)
+        ).error_filter
+        change, least, most = jump.measured(
+            y / found.jump, found.path, taps, noise * is_known, is_known
+        )
+        if found.jump == 1 and least <= 1 <= most:
+            break
+        if abs(change - 1) < FINE or not 0.5 < change < 2:
+            break
+        evened = replace(found.path, steps=found.path.steps * ~verdict.uneven(found.path))
+        other = Reading(evened, model, jump=found.jump * change)
+        if (is_known or abs(change - 1) > jump.SLIP) and not _is_better(other, found, y):
+            break
+        found = with_jump(other.jump)
+    return found
+
+
+def _is_better(new: Reading, old: Reading, y: Floats) -> bool:
+    """Whether the signal that `new` makes of `y` is clearly the likelier, in the same units."""
+
+    def cost(found: Reading) -> float:
+        path, size = found.path, found.jump
+        path = replace(path, glitches=size * path.glitches, steps=size * path.steps)
+        block = Block(y + (size - 1) * path.counts, None, 1)
+        models = old.model, new.model, LEVEL, WANDERING
+        return min(float(costs_of(path, block, each).sum()) for each in models)
+
+    # Any noise is likelier when folded tighter, and a few levels are flat if their step is a fold.
+    is_followed = new.path.costs.mean() < CLEAR_COST / 2
+    is_wide = np.ptp(y / new.jump + new.path.counts) > 1
+    return bool(is_followed and is_wide and cost(new) < cost(old) - CLOSE)
+
+
+def _read(y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: int) -> Reading:
+    if plain := plain_path(y, variance, spectrum):
+        return Reading(*plain)
+    steps = np.diff(y)
+    is_gentle = (np.abs(steps - np.round(steps)) < GENTLE_STEP).all()
+    has_faults = spectrum is None or spectrum.redundancy >= 2
+    if len(y) < 4 or (len(y) < SHORTEST_SEARCH and is_gentle):
+        doubts = findings_where(np.full(len(y), not is_gentle), verdict.SHORT)
+        return Reading(Path.of(unwrap_counts(y)), WANDERING, doubts)
+    if is_gentle and spectrum and not has_faults:
+        path = Path.of(unwrap_counts(y), CLEAR_COST)
+        is_tone = has_line(y + path.counts, spectrum, 1.0)
+        return Reading(path, WANDERING, findings_where(np.full(len(y), is_tone), verdict.TONE))
+    if averaged := _by_averaging(y, variance, spectrum, width):
+        return averaged
+    strays_matter = variance is None or variance.mean() < STRAYING_VARIANCE
+    block = Block(y, variance, width, has_faults, bool(strays_matter))
+    path, model = best_path(block, spectrum)
+    widest = spectrum or model.spectrum
+    if model.spectrum.redundancy < widest.redundancy:  # a wider band counts if it explains all
+        gain = np.mean(costs_of(path, block, model) - path.costs)
+        widest = model.spectrum if gain < -CLEAR_COST / 2 else widest
+    if widest.redundancy >= LEARNED_FAULTS and not block.is_uneven and not is_clear(path):
+        path = with_gaps(path, y, widest)
+    findings, is_noise = verdict.findings(block, path, model, widest), verdict.noisy(block, path)
+    # A path through noise wanders without bound, so those samples are left folded.
+    rises = path.rises * ~(verdict.lost(path) & is_noise)
+    glitches = path.glitches * ~(is_noise | verdict.crowded(path))
+    return Reading(replace(path, rises=rises, glitches=glitches), model, findings)
+
+
+def _by_averaging(
+    y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: int
+) -> Reading | None:
+    if variance is None or spectrum is None or spectrum.lowest:
+        return None
+    if (size := coarse.group_size(len(y), variance, spectrum.oversampling)) == 1:
+        return None
+    block = Block(coarse.averaged(y, variance, size), None, width)
+    path, model = best_path(block, Spectrum(spectrum.oversampling / size))
+    if verdict.noisy(block, path).any():
+        return None
+    counts = coarse.counts_near(y, block.y + path.counts, size, spectrum.oversampling)
+    findings = tuple(
+        replace(each, start=each.start * size, stop=min(each.stop * size, len(y)))
+        for each in verdict.findings(block, path, model, model.spectrum)
+    )
+    return Reading(Path.of(counts), model, findings)
