@@ -3,3 +3,10 @@
 
 class UnoError(ValueError):
     """Bad input or usage. The message is one line that names the cause and the cure."""
+
+
+def was_interrupted(error: BaseException | None) -> bool:
+    """Whether Ctrl-C lies behind `error`. Compiled code passes it on as a `SystemError`."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None

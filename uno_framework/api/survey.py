@@ -7,13 +7,15 @@ import numpy as np
 
 from uno_framework.converters.context import checked_context
 from uno_framework.core.contracts import Named
-from uno_framework.core.types import Context
+from uno_framework.core.types import Context, Finding
 from uno_framework.errors import UnoError
 from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.rows import Rows
 
 EXCERPT = 2**13
 MOST_EXCERPTS = 24
+FEWEST_FOR_LAMBDA = 64
+PICTURE_SIDE = 16
 NEVER_FOLDS = "the signal never folds, so λ is only known to be at least the value given"
 
 
@@ -54,8 +56,40 @@ def surveyed(excerpt: Floats, context: Context, surveyor: Named[Any]) -> Context
     return replace(checked, lowest=found.lowest, leakage=1.0)
 
 
-def has_folds(excerpt: Floats) -> bool:
-    return bool(np.abs(np.diff(excerpt)).max(initial=0) > 0.4 * np.ptp(excerpt))
+def lambda_findings(excerpt: Floats, length: int) -> list[Finding]:
+    """What to say of a λ that was estimated. A leap is a fold only if it looks like one."""
+    steps = np.abs(np.diff(excerpt)) / (np.ptp(excerpt) or 1)
+    if steps.max(initial=0) <= 0.4:  # even a hysteresis of λ leaves a larger jump
+        return [Finding(reason=NEVER_FOLDS, start=0, stop=length, unreliable=False)]
+    shares = np.histogram(excerpt, 24)[0] / len(excerpt)
+    ends, flanks = shares[[0, 1, -2, -1]].sum(), shares[[4, 5, -6, -5]].sum()
+    has_levels = np.count_nonzero(shares) < 12 or (np.sort(shares)[-6:].sum() > 0.9 and ends > 0.3)
+    # A signal that folds is as often near the ends of the range as further in, and leaps that far.
+    thins_out = ends < flanks / 4 and np.mean(steps > 0.75) < np.mean(
+        (steps > 0.5) & (steps < 0.75)
+    )
+    for is_so, why in (
+        (2 < length < FEWEST_FOR_LAMBDA, "the record is too short"),
+        (length > 2 and has_levels, "the samples dwell at a few levels"),
+        (thins_out, "the samples thin out towards the ends of their range, as if never folded"),
+    ):
+        if is_so:
+            return [
+                Finding(reason=f"{why}, so λ cannot be estimated; give it", start=0, stop=length)
+            ]
+    return []
+
+
+def picture_findings(y: Rows) -> list[Finding]:
+    """Neighbouring columns of a picture are as alike as its rows; channels seldom are."""
+    corner = y[: PICTURE_SIDE * 8]
+    if min(corner.shape) < PICTURE_SIDE:
+        return []
+    across = np.median(np.abs(np.diff(corner, axis=1)))
+    if across >= np.median(np.abs(corner - np.roll(corner, corner.shape[1] // 2, axis=1))) / 2:
+        return []
+    reason = "this looks like a picture, but each column was taken as a channel with its own offset"
+    return [Finding(reason=reason, start=0, stop=len(y), unreliable=False, kind="layout")]
 
 
 def centre_of(excerpt: Floats) -> float:

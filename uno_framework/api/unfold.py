@@ -9,7 +9,7 @@ from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.sources import TILE, Cut, FoldedSamples
 from uno_framework.core.models.layout import Layout
 from uno_framework.core.spans import spans
-from uno_framework.core.types import Finding, Result
+from uno_framework.core.types import Result
 from uno_framework.numerics import checks
 from uno_framework.numerics.rows import Rows
 from uno_framework.numerics.threads import Threads, job_count
@@ -87,9 +87,8 @@ def unfolding(
     excerpt = survey.busiest_excerpt(y, seeks_folds=lam is None)
     context = survey.surveyed(excerpt, given, defaults.surveyor(pipeline.unfolder))
     check_chain({"folded"}, context, pipeline.stages)
-    source, known = FoldedSamples(y[:TILE], centre), []
-    if lam is None and not survey.has_folds(excerpt):
-        known.append(Finding(reason=survey.NEVER_FOLDS, start=0, stop=len(y), unreliable=False))
+    source, known = FoldedSamples(y[:TILE], centre), survey.picture_findings(y)
+    known += survey.lambda_findings(excerpt, len(y)) if lam is None else []
     return Job(
         context=context,
         pipeline=pipeline,

@@ -1,9 +1,8 @@
 """The `uno` command. Each command imports what it needs when it runs, so help is quick."""
 
-import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -21,11 +20,25 @@ from uno_framework.cli import (
     unfold,
 )
 from uno_framework.cli.output import BAD_INPUT, say
-from uno_framework.errors import UnoError
+from uno_framework.cli.process import INTERRUPTED, guarded
+from uno_framework.errors import UnoError, was_interrupted
 
-INTERRUPTED = 130
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+class _NoPromptError(Exception):
+    """Carries an `EOFError` past Typer, which takes any for a user who left a prompt."""
+
+
+class _Commands(typer.core.TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:
+            raise _NoPromptError from error
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 app.command("demo")(demo.demo)
 app.command("encode")(encode.encode)
 app.command("decode")(decode.decode)
@@ -67,13 +80,17 @@ def run(arguments: Sequence[str]) -> int:
         say(f"error: {_usage_message(error)}")
     except MemoryError:
         say("error: out of memory; use a shorter record, fewer bits or less oversampling")
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         return INTERRUPTED
-    except Exception as error:
+    except Exception as raised:
         from uno_framework.stages.blame import outside_stage_failure
 
-        if (failure := outside_stage_failure(error)) is None:
-            raise
+        if was_interrupted(raised):
+            return INTERRUPTED
+        cause = raised.__context__ if isinstance(raised, _NoPromptError) else None
+        cause = cause if isinstance(cause, Exception) else raised
+        if (failure := outside_stage_failure(cause)) is None:
+            raise cause from None
         say(f"error: {failure}")
     return BAD_INPUT
 
@@ -85,5 +102,4 @@ def _usage_message(error: Exception) -> str:
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that scratch files are removed
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(guarded(lambda: run(sys.argv[1:])))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uno_framework.converters.capture import Capture, Origin
+from uno_framework.converters.jumps import jump_findings
 from uno_framework.core.contracts import Named
 from uno_framework.core.findings import bounded, merged, placed
 from uno_framework.core.interfaces import Sampler
@@ -129,6 +130,8 @@ class Sampling:
             here = replace(context, channel=item[0], start=item[1].start)
             returned = self.sampler.stage.sample(x, here, states.get(item[0]))
             block, states[item[0]] = checked_block(self.sampler, returned, here, len(x))
+            if here.lam and self.signal.oversample == ticks == 1 and (here.oversampling or 1) > 1:
+                return replace(block, findings=(*block.findings, *jump_findings(x, here.lam)))
             return block
 
         channels = self.signal.source.shape[1]

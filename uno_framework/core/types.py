@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from uno_framework.core.models.folding import Folding
@@ -169,3 +170,13 @@ class Result:
     def reliable(self) -> bool:
         """False if any finding says that the samples cannot be trusted."""
         return not any(finding.unreliable for finding in self.findings)
+
+    @property
+    def doubtful(self) -> NDArray[np.bool_]:
+        """Shaped like `samples`: true wherever such a finding lies."""
+        mask, parts = np.zeros(self.samples.shape, bool), 1 + np.iscomplexobj(self.samples)
+        for each in self.findings:
+            mask.reshape(len(mask), -1)[each.start : each.stop, each.channel // parts] |= (
+                each.unreliable
+            )
+        return mask

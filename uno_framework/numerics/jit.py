@@ -1,9 +1,32 @@
 """Compilation of inner loops."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _OptionalCache:
+    """Numba's cache, whose damage or full disk costs only the time to compile."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # a damaged file can raise anything
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
 
 
 def compiled(function: Function) -> Function:
@@ -20,6 +43,9 @@ def compiled(function: Function) -> Function:
         "fastmath": {"reassoc", "contract", "nsz"},
     }
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        kernel: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # a read-only install, and no home folder either
         return cast(Function, numba.njit(**options)(function))
+    if hasattr(kernel, "_cache"):  # it has none if NUMBA_DISABLE_JIT is set
+        kernel._cache = _OptionalCache(kernel._cache)  # noqa: SLF001
+    return cast(Function, kernel)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
+from uno_framework.errors import was_interrupted
 from uno_framework.numerics.checks import whole
 
 Item = TypeVar("Item")
@@ -51,6 +52,16 @@ class Threads:
         self, function: Callable[[Item], Answer], items: Iterable[Item]
     ) -> Iterator[Iterator[Answer]]:
         """The answers in order. Only a few are worked out ahead, so memory stays constant."""
+        try:
+            yield from self._mapping(function, items)
+        except SystemError as error:
+            if was_interrupted(error):
+                raise KeyboardInterrupt from None
+            raise
+
+    def _mapping(
+        self, function: Callable[[Item], Answer], items: Iterable[Item]
+    ) -> Iterator[Iterator[Answer]]:
         if isinstance(items, Sized) and len(items) < 2:
             yield map(function, items)
             return

@@ -2,11 +2,14 @@
 
 import io
 import os
+import platform
 import secrets
+import shutil
 import signal
 import threading
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +28,8 @@ def check_writable(path: Path) -> None:
         raise UnoError(f"{path}: the folder {path.parent} does not exist; create it first")
     if not os.access(path.parent, os.W_OK):
         raise UnoError(f"{path}: no permission to write in {path.parent}; choose another folder")
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise UnoError(f"{path} is read-only; make it writable or choose another name")
 
 
 @contextmanager
@@ -32,16 +37,49 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` if all goes well."""
     check_writable(path)
     target = path.resolve()  # write through a symbolic link, not over it
-    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{path.suffix}")
+    _clear_abandoned(target.parent)
+    scratch = target.with_name(f"{_ours()}{os.getpid()}-{secrets.token_hex(6)}{path.suffix}")
     try:
+        if target.is_file():  # what is private must not be readable even for a while
+            scratch.touch(mode=0o600)
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        if target.is_file():
+            with suppress(OSError, AttributeError):  # only root may give a file away
+                os.chown(scratch, target.stat().st_uid, target.stat().st_gid)
+            with suppress(OSError):  # some file systems have no permissions
+                shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
         raise cannot_write(path, error) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _ours() -> str:
+    """How this machine's scratch files begin. A process number means nothing on another."""
+    return f".partial-{zlib.crc32(platform.node().encode()):08x}-"
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove the scratch files of runs that were killed."""
+    with suppress(OSError):
+        for scratch in folder.glob(f"{_ours()}*"):
+            if not _is_running(scratch.name.split("-")[2]):
+                scratch.unlink(missing_ok=True)
+
+
+def _is_running(process: str) -> bool:
+    if os.name != "posix":  # Windows refuses to remove a file that is open
+        return process == str(os.getpid())
+    try:
+        os.kill(int(process), 0)  # this only asks
+    except ProcessLookupError:
+        return False
+    except (OSError, ValueError, OverflowError):
+        return True
+    return True
 
 
 class DeferringFile(io.FileIO):
@@ -86,7 +124,8 @@ def uninterrupted() -> Iterator[None]:
         yield
         return
     caught: list[int] = []
-    signals = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    stops = (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGINT))
+    signals = {each for each in stops if callable(signal.getsignal(each))}
     handlers = {
         each: signal.signal(each, lambda number, _: caught.append(number)) for each in signals
     }

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from uno_framework import UnoError
 from uno_plugins.common import Floats, check_positive
 from uno_plugins.denoisers.spatial import Spatial
 
@@ -43,7 +44,13 @@ def _folded(x: Floats, sigma: float, width: int) -> Floats:
 
 
 def _filtered(picture: Floats, sigma: float) -> Floats:
-    import bm3d
+    try:
+        import bm3d
+    except (OSError, ImportError) as error:
+        raise UnoError(
+            f"denoiser 'bm3d': its package cannot load on this machine ({error}); "
+            "reinstall bm3d, or choose another denoiser"
+        ) from error
 
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1  # more would also make the result vary from run to run

@@ -5,12 +5,16 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from uno_plugins.common import Floats, check_range
 from uno_plugins.denoisers.checkpoints import Layer, read_dncnn
 from uno_plugins.denoisers.networks import checked, shipped, without_noise
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+MOST_OVERSHOOT = 1.8  # white, plus four deviations of the usual noise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,10 +45,26 @@ class DnCnn:
 
         x = checked(x, sigma, self.dimensions)
         if self._layers:
-            reach = sum(kernel.shape[-1] // 2 for kernel, _ in self._layers)
-            return without_noise(self._published, x, sigma, reach)
+            return self._within_training(x, sigma)
         network = partial(layers.dncnn, shipped(f"dncnn-{x.ndim}d"))
         return without_noise(network, x, sigma, reach=60 if x.ndim == 1 else 20)
+
+    def _within_training(self, x: Floats, sigma: float) -> Floats:
+        """At low noise, scaling the noise up would take the picture far outside [0, 1]."""
+        from scipy.ndimage import gaussian_filter
+
+        reach = sum(kernel.shape[-1] // 2 for kernel, _ in self._layers)
+        white = 0.5 * sigma * 255 / (self.trained_sigma or 25)  # its distance from mid-grey
+        if not sigma or np.mean(np.abs(x - x.mean()) > MOST_OVERSHOOT * white) < 1e-3:
+            return without_noise(self._published, x, sigma, reach)
+        # So it sees only the detail, and is trusted less where even that had to be clipped.
+        detail = x - gaussian_filter(x, 2.0)
+        shown, clipped = (
+            detail.clip(-white, white),
+            gaussian_filter(1.0 * (np.abs(detail) > white), 1.5),
+        )
+        noise = shown - without_noise(self._published, shown, sigma, reach)
+        return np.asarray(x - noise.clip(-3 * sigma, 3 * sigma) / (1 + 10 * clipped))
 
     def _published(self, x: "Tensor") -> "Tensor":
         """Shows the network a picture around mid-grey, with the noise that it was trained on."""

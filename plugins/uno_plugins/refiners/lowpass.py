@@ -27,7 +27,8 @@ class Lowpass:
         fit = basis.exact_fit(x - centre, weights, 1e-10 * weights)
         if estimate.variance is None:
             return Outcome(values=fit.values + centre)
-        # What was removed shows the noise, of which the band's share is left.
+        # What was removed shows the noise, of which the band's share is left. If next to nothing
+        # was, as after a modulator's own filter, the error lay in the band and is all still there.
         kept = fit.variance(max(round(basis.spacing / 4), 1))
         known, removed = estimate.variance.mean(), np.mean((x - centre - fit.values) ** 2)
         noise = removed / max(1 - kept.mean(), 0.05)
@@ -35,6 +36,6 @@ class Lowpass:
         is_more = np.full(len(x), removed > 4 * known + 1e-12 * x.var())
         return Outcome(
             values=fit.values + centre,
-            variance=kept * noise,
+            variance=estimate.variance if removed < known / 4 else kept * noise,
             findings=findings_where(is_more, reason, unreliable=False, kind="noise"),
         )

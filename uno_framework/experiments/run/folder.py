@@ -16,7 +16,7 @@ from uno_framework.stages.resolve import registry
 from uno_framework.storage.atomic import cannot_write, make_folder, write_text
 
 FORMAT = "uno-comparison"
-VERSION = 1
+VERSION = 2  # adds metrics and the fidelity to each trial
 RUN, JOURNAL = "run.json", "trials.jsonl"
 OUTPUTS = ("results.csv", "summary.csv", "report.html", JOURNAL)
 

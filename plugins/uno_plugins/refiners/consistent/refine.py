@@ -63,9 +63,11 @@ def refinement(estimate: Estimate) -> Refinement | Outcome:
         bounds = (lower - centre) / scale, (upper - centre) / scale
     sites = Sites(values, variance, bounds, extra, band)
     sites.settle()
+    # If next to nothing lay outside the band, the error lies within it and is all still there.
+    is_kept = band.misfit | (bounds is None and np.mean(band.residual**2) < variance.mean() / 8)
     outcome = Outcome(
         values=np.where(band.misfit, estimate.values, centre + scale * sites.fit.values),
-        variance=scale**2 * np.where(band.misfit, variance, sites.spread),
+        variance=scale**2 * np.where(is_kept, variance, sites.spread),
         findings=_findings(band, scale * (values - sites.fit.values), variance, estimate),
     )
     return Refinement(centre, scale, band, sites, outcome)

@@ -1,6 +1,6 @@
 """Decoders for one-bit sigma-delta modulators; see docs/rivals.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from uno_framework import Block, Estimate, findings_where
 from uno_plugins.solvers.sigma_delta.stream import MARGIN, Stream
@@ -17,9 +17,11 @@ class Decimate:
 
     def solve(self, block: Block) -> Estimate:
         from uno_plugins.solvers.sigma_delta.fit import fit_band
+        from uno_plugins.solvers.sigma_delta.verdict import doubts
 
         stream = Stream.of(block)
-        return fit_band(stream.levels, stream.interval, stream.order).estimate(stream)
+        found = fit_band(stream.levels, stream.interval, stream.order).estimate(stream)
+        return replace(found, findings=(*found.findings, *doubts(stream, found)))
 
 
 @dataclass(frozen=True)

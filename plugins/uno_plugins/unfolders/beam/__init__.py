@@ -30,7 +30,11 @@ class Beam:
         assert context.folding is not None
         period = context.folding.jump
         variance = None if estimate.variance is None else estimate.variance / period**2
-        found = read(y, variance, context.spectrum, self.width)
+        # At a fold, the midpoints of intervals lie inside the range by up to an interval in all.
+        lean = 0.0 if variance is None else 12 * float(variance.mean())
+        found = read(
+            y, variance, context.spectrum, self.width, lean**0.5 if estimate.block else lean
+        )
         glitches, findings = found.path.glitches, found.findings
         if context.leakage == 1:  # the band was estimated on an excerpt, and promises nothing
             findings = tuple(each for each in findings if each.reason != verdict.BEYOND)

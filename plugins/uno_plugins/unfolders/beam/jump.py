@@ -37,11 +37,12 @@ def guessed(y: Floats, reach: float) -> float:
     return guess if best > nominal + 0.2 else 1.0
 
 
-def measured(
-    y: Floats, path: Path, taps: Floats, variance: float, is_known: bool
-) -> tuple[float, float, float]:
-    """The jump that makes the unfolded signal most predictable, and the range that also fits."""
-    places = np.flatnonzero(path.rises != 0)[: TO_TEST if is_known else TO_MEASURE]
+def measured(y: Floats, path: Path, taps: Floats, lean: float | None) -> tuple[float, float, float]:
+    """The jump that makes the unfolded signal most predictable, and the range that also fits.
+
+    `lean` is how far the samples may be biased at a fold. If it is `None`, 1 was only a guess.
+    """
+    places = np.flatnonzero(path.rises != 0)[: TO_MEASURE if lean is None else TO_TEST]
     part = slice(max(places.min(initial=len(y)) - len(taps), 0), places.max(initial=0) + len(taps))
     if len(places) < 2 or len(y[part]) < 2 * len(taps):
         return 1.0, 1.0, 1.0
@@ -55,8 +56,7 @@ def measured(
     # Noise after the folder leaves the first unbiased, and noise before it the second.
     after, before = -(seen @ folds) / (folds @ folds), -(seen @ seen) / (seen @ folds)
     error = np.sqrt(np.mean((seen + after * folds) ** 2) / np.mean(folds**2) / len(places))
-    # The midpoints of wide intervals lean inwards at the range's ends, by about 12 variances.
-    slack = (DEVIATIONS * error + TOLERANCE + 12 * variance) * is_known
+    slack = 0 if lean is None else DEVIATIONS * error + TOLERANCE + lean
     return float(after), min(after, before) - slack, max(after, before) + slack
 
 

@@ -37,10 +37,9 @@ def read(
     variance: Floats | None,
     spectrum: Spectrum | None,
     width: int,
-    *,
-    is_known: bool = True,
+    lean: float | None,
 ) -> Reading:
-    """With the nominal jump, unless the samples reject it. Less does, if it was only a guess."""
+    """With the nominal jump, unless the samples reject it. `lean` is as for `jump.measured`."""
 
     def with_jump(size: float) -> Reading:
         scaled = None if variance is None else variance / size**2
@@ -53,22 +52,19 @@ def read(
         size = 1.0 if is_sure else jump.guessed(y, jump.reach_of(y))
         if size != 1 and _is_better(guess := with_jump(size), found, y):
             found = guess
-    noise = 0.0 if variance is None else float(variance.mean())
     for _ in range(3):  # each round gains a digit or more
-        model, is_known = found.model, is_known and found.jump == 1
+        model, lean = found.model, lean if found.jump == 1 else None
         taps = flat(
             model.spectrum, model.decades, min(usual_order(model.spectrum), len(y) // 4 + 1)
         ).error_filter
-        change, least, most = jump.measured(
-            y / found.jump, found.path, taps, noise * is_known, is_known
-        )
+        change, least, most = jump.measured(y / found.jump, found.path, taps, lean)
         if found.jump == 1 and least <= 1 <= most:
             break
         if abs(change - 1) < FINE or not 0.5 < change < 2:
             break
         evened = replace(found.path, steps=found.path.steps * ~verdict.uneven(found.path))
         other = Reading(evened, model, jump=found.jump * change)
-        if (is_known or abs(change - 1) > jump.SLIP) and not _is_better(other, found, y):
+        if (lean is not None or abs(change - 1) > jump.SLIP) and not _is_better(other, found, y):
             break
         found = with_jump(other.jump)
     return found

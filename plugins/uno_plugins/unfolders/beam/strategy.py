@@ -34,7 +34,8 @@ from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, backward_sweep, cost
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
 WINDOW, EDGE = 1200, 200  # of the exact search, whose time is quadratic; and what it only looks at
-MOST_WINDOWS, WIDER = 4, 3  # of that search in a block, and its beam; they bound the time
+STRAY_MISS = 0.4  # in a wide interval, so large a miss may be a fold out
+MOST_WINDOWS, WIDER = 12, 3  # of that search in a block, and its beam; they bound the time
 SHORT, GLANCE = 8192, 4  # a block that the full beam searches in a second; paths for a longer one
 LEARNED_FAULTS = 4  # with less redundancy, a real signal has pulses as sharp as any fault
 LEAST_GAIN = 0.1  # nats a sample; a learner that gains less over the flat band is not run
@@ -140,7 +141,7 @@ def _deepened(block: Block, path: Path, model: Model) -> Path:
     A short filter forgets a slip once it lies behind it. The exact likelihood does not, and it
     weighs each sample by its own interval.
     """
-    left = _in_doubt(path)
+    left = _in_doubt(path) | ((np.abs(path.misses) > STRAY_MISS) & block.is_uneven)
     for _ in range(MOST_WINDOWS):
         if not left.any():
             break

@@ -14,7 +14,7 @@ from uno_plugins.unfolders.beam.sweeps import Block
 
 EXCERPT, SHORTEST = 4096, 16
 OVERSAMPLINGS = tuple(float(f"{ratio:.3g}") for ratio in np.geomspace(1.07, 150, 30))
-DECADES = tuple(range(18))
+DECADES = tuple(map(float, range(18)))
 LEAST_HYSTERESIS = 0.015  # of a period; the range of a thousand samples is known no better
 
 
@@ -36,7 +36,9 @@ def survey(y: Floats, context: Context, width: int) -> Context:
         noise = period * float(np.sqrt(trial.model.variance / trial.model.gain))
         return replace(context, noise=noise if trial.cost < verdict.NOISE_COST else None)
 
-    found = read(block.y, None, context.spectrum, width, is_known=bool(context.lam or whole_range))
+    found = read(
+        block.y, None, context.spectrum, width, 0.0 if context.lam or whole_range else None
+    )
     pieces = runs(~verdict.noisy(block, found.path) & (found.path.breaks == 0))
     if not pieces:
         return replace(context, lam=period / 2)

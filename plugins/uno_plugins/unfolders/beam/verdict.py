@@ -83,7 +83,7 @@ def findings(block: Block, path: Path, model: Model, band: Spectrum) -> tuple[Fi
         aliases = settled(x := path.mended(block.y), model)
         noise = max(model.variance / model.gain, LEAST_VARIANCE / 100)
         found += findings_where(np.full(len(x), has_line(x, band, noise)), TONE)
-        found += findings_where(beyond(x, block.variance, band), BEYOND)
+        found += findings_where(beyond(x, block.variance, band) & block.strays_matter, BEYOND)
         for lead, reason in (aliases.slope_lead, SHORT), (aliases.tone_lead, TONE):
             found += findings_where(np.full(len(block), lead < LEAST_LEAD - 1), reason)
     return found
