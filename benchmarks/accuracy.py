@@ -1,8 +1,6 @@
 """Measure the figures in docs/accuracy.md: `python benchmarks/accuracy.py [SECTION...]`."""
 
-import itertools
 import sys
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -88,27 +86,8 @@ def faults() -> None:
         print(sigma, flips, *cells, sep=" | ", flush=True)
 
 
-def verdict() -> None:
-    laws = ("stratified", "uniform", "gaussian")
-    in_band = itertools.product(laws, (1, 2, 4, 8, 16, 64), (2, 3, 4, 8, 16, 32), [1], range(6))
-    too_wide = itertools.product(laws[:1], (4, 16, 64), (4, 8, 16), (1.1, 1.5, 2, 3, 4), range(4))
-    counts: Counter[tuple[str, str, str]] = Counter()
-    for seed, (law, bits, ratio, widening, _) in enumerate([*in_band, *too_wide]):
-        x = band_noise(np.random.default_rng(seed), 20, 1024, ratio / widening)
-        result = uno.decode(
-            uno.encode(x, rate=ratio, bandwidth=0.5, lam=1, bits=bits, thresholds=law, seed=seed)
-        )
-        counts[
-            "in band" if widening == 1 else "too wide",
-            "failed" if score(result.samples, x, 1).failed else "good",
-            "reliable" if result.reliable else "not reliable",
-        ] += 1
-    for case, count in sorted(counts.items()):
-        print(*case, count, sep=" | ")
-
-
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (paper, noise, faults, verdict)}
+    sections = {section.__name__: section for section in (paper, noise, faults)}
     for name in sys.argv[1:] or sections:
         print(f"## {name}")
         sections[name]()

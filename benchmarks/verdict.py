@@ -39,6 +39,7 @@ class Trial:
     result: uno.Result
     error: np.ndarray
     lam: float
+    is_hidden: bool
 
     @property
     def is_wrong(self) -> bool:
@@ -50,19 +51,25 @@ def trial(mode: str, setting: int, family: str, seed: int) -> Trial:
     random = np.random.default_rng([seed, setting, list(FAMILIES).index(family)])
     x = recording(family, random)
     if mode in ("default", "hard"):
+        analogue = oversampled(x, factor)
         result = uno.decode(uno.encode(x, oversample=factor, lam=lam, bits=third, seed=seed))
     else:
-        x = oversampled(x, factor)
+        x = analogue = oversampled(x, factor)
         y = uno.fold(x + third * lam * random.standard_normal(len(x)), lam)
         result = uno.unfold(
             y, **({} if mode == "blind" else {"lam": lam, "bandwidth": 0.5 / factor})
         )
-    return Trial(f"{mode},{setting},{family},{seed}", result, result.samples - x, lam)
+    # A signal whose samples are all whole folds apart gives the same data as a constant.
+    is_hidden = (
+        np.ptp(analogue) > lam and np.abs(uno.fold(analogue - analogue[0], lam)).max() < lam / 1e3
+    )
+    return Trial(f"{mode},{setting},{family},{seed}", result, result.samples - x, lam, is_hidden)
 
 
 def trials(mode: str) -> Iterator[Trial]:
     for case in product(range(len(MODES[mode])), FAMILIES, SEEDS):
-        yield trial(mode, *case)
+        if not (done := trial(mode, *case)).is_hidden:
+            yield done
 
 
 def row(name: str, done: list[Trial]) -> str:

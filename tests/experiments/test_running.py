@@ -119,8 +119,9 @@ def test_a_strangers_files_are_not_overwritten(finished, cli):
     assert cli("compare -o .", finished / "c.toml").refused("results.csv")
 
 
-def test_a_version_1_folder_still_opens(tmp_path):
-    folder = shutil.copytree(FORMATS / "comparison-1", tmp_path / "old")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_folder_still_opens(tmp_path, version):
+    folder = shutil.copytree(FORMATS / f"comparison-{version}", tmp_path / "old")
     kept = (folder / "trials.jsonl").read_bytes()
     comparison = uno.compare(folder / "config.toml", folder)
     assert (folder / "trials.jsonl").read_bytes() == kept

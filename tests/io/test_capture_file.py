@@ -101,3 +101,17 @@ def test_any_damage_is_refused_or_harmless(tmp_path_factory, place, mask):
 def test_version_2_of_a_complex_signal_still_decodes():
     result = uno.decode(uno.load(FORMATS / "capture-2-complex.h5"), first=1)
     np.testing.assert_allclose(result.samples, np.exp(1j * np.arange(40) / 3), atol=0.004)
+
+
+def test_version_2_of_a_band_pass_signal_and_its_export_still_decode():
+    x, export = (
+        3 * np.sin(np.arange(300) / 40) * np.cos(2.33 * np.arange(300)),
+        FORMATS / "export-2",
+    )
+    facts = json.loads((export / "settings.json").read_text())
+    tables = (np.load(export / f"{name}.npy") for name in ("bits", "thresholds"))
+    exported = uno.Capture.from_bits(
+        *tables, lam=facts["lambda"], rate=facts["rate"], band=facts["band"]
+    )
+    for capture in uno.load(FORMATS / "capture-2-band.h5"), exported:
+        assert capture.band == (35, 40) and np.std(uno.decode(capture).samples - x) < 0.02

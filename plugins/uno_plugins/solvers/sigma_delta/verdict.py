@@ -10,6 +10,7 @@ SEGMENT, SEGMENTS = 2**14, 8  # ticks in a periodogram, and periodograms in a bl
 MOST_WHITE = 0.3  # random bits have 1 at every frequency, and a modulator next to none at low ones
 MOST_ERROR = 0.1  # of the full scale
 LINE, LEAST_TONE = 30.0, 0.02  # over the median power nearby, and as a share of the full scale
+LINEAR_TO = 0.75  # of the full scale; a second-order loop saturates near there
 QUIET_TO = 1 / 16  # of the clock; above it, a modulator's own idle tones can be as large
 
 UNSHAPED = "the bits are not noise-shaped; check that they come from a sigma-delta modulator"
@@ -21,6 +22,8 @@ TONE = "a strong tone above the stated band was filtered out; check the bandwidt
 def doubts(stream: Stream, estimate: Estimate) -> tuple[Finding, ...]:
     assert estimate.variance is not None
     reasons = _by_spectrum(stream, float(estimate.values.var()) / stream.span**2)
+    if np.abs(estimate.values).max() > LINEAR_TO * stream.span:  # its own harmonics are tones
+        reasons = [each for each in reasons if each[0] != TONE]
     if stream.interval < 4 or np.median(estimate.variance) > (MOST_ERROR * stream.span) ** 2:
         reasons.append((COARSE, "noise"))
     whole = np.ones(len(estimate.values), bool)
@@ -46,7 +49,8 @@ def _by_spectrum(stream: Stream, in_band: float) -> list[tuple[str, str]]:
     if low > MOST_WHITE and low > np.median(power[size // 4 :]) / 3:
         return [(UNSHAPED, "bits")]
     # A modulator's noise is loudest at half its clock. Of two that alternate, it is faint there.
-    if mirrored < 4 * low and max(low, mirrored) < min(np.median(power) / 4, 0.05):
+    is_noise = np.median(power) > 0.02  # the bits of a constant repeat, and have only lines
+    if is_noise and mirrored < 4 * low and max(low, mirrored) < min(np.median(power) / 4, 0.05):
         return [(INTERLEAVED, "bits")]
     quiet = power[edge : max(round(QUIET_TO * size), 3 * edge)]
     tones = quiet[quiet > LINE * median_filter(quiet, 33)].sum() * 2 / size

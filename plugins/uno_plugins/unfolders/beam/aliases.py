@@ -24,7 +24,10 @@ HIGHEST_DEGREE, LONGEST_WITH_IT = 4, 4096  # in a longer piece, a cubic would ha
 CANDIDATES = 16
 NEIGHBOURS = 8  # on each side, in time or frequency; they give a power to within a quarter
 LINE, LEAST_TONE = 16.0, 0.05  # noise has so many times its neighbours' power once in 10⁵
-LONG_PERIODS, LARGE = (14, 18, 20, 24), 20  # and their divisors; smaller tones have loud partners
+LONG_PERIODS, LARGE = (
+    (16, 18, 20, 24, 28, 30),
+    20,
+)  # and their divisors; smaller tones have loud partners
 CYCLE = 120  # of all the tones together
 
 
@@ -84,6 +87,8 @@ def _likeliest(rivals: Floats, model: Model, periods: tuple[int, ...]) -> tuple[
     rivals = rivals - rivals.mean(axis=1, keepdims=True)
     nearby = np.array([moving_mean(x**2, round(NEIGHBOURS * redundancy)) for x in rivals])
     has_silence = nearby.min() < nearby.mean(axis=1).min() / LINE
+    ends = np.mean(np.square([rivals[:, :NEIGHBOURS], rivals[:, -NEIGHBOURS:]]), axis=2)
+    has_silence |= ends.min() < nearby.mean(axis=1).min() / LINE**2  # it starts or stops from rest
     window = max(round(3 * redundancy), NEIGHBOURS) if has_silence else length
     local = [np.log(moving_mean(x**2, window) + LEAST_TONE**2) for x in rivals]
     by_time = np.sum(local, axis=1) / 2 / redundancy
@@ -95,7 +100,9 @@ def _likeliest(rivals: Floats, model: Model, periods: tuple[int, ...]) -> tuple[
     best = int(np.argmin(views.sum(axis=0) + 4 * has_silence * by_time))
     ahead = np.delete(views - views[:, best, None], best, axis=1)
     # Where the spectrum peaks near a tone, the first two views overrate what they see.
-    ahead[:2] /= np.max(floor * length / rivals[best].var() / redundancy / 2, initial=1)
+    ahead[:2] /= np.max(
+        floor * length / (rivals[best].var() + LEAST_TONE**2) / redundancy / 2, initial=1
+    )
     return best, float((ahead.max(axis=0) + ahead.min(axis=0).clip(max=0)).min(initial=np.inf))
 
 
@@ -110,7 +117,10 @@ def has_line(x: Floats, spectrum: Spectrum, noise: float) -> bool:
     for period in LONG_PERIODS if np.ptp(x) > 2 * LARGE and len(x) > 8 * max(LONG_PERIODS) else ():
         phases, window = np.arange(len(x)) % period, np.hanning(len(x)) ** 4  # it hardly leaks
         cycle = np.bincount(phases, window * x) / np.bincount(phases, window)
-        inside = [_holds(spectrum, abs(f)) or not f for f in np.fft.fftfreq(period)]
+        wider = spectrum.scaled(
+            1 + 4 * NEIGHBOURS * spectrum.redundancy / len(x)
+        )  # by its main lobe
+        inside = [_holds(wider, abs(f)) or not f for f in np.fft.fftfreq(period)]
         deviations = np.sqrt(np.where(inside, x.var() * spectrum.redundancy, noise))
         root = np.linalg.qr(circulant(np.fft.ifft(deviations).real)).R.T
         if np.ptp(Lattice.of(root).nearest(cycle, 4, np.inf)[0][0]) > LARGE:

@@ -46,7 +46,12 @@ def measured(y: Floats, path: Path, taps: Floats, lean: float | None) -> tuple[f
     part = slice(max(places.min(initial=len(y)) - len(taps), 0), places.max(initial=0) + len(taps))
     if len(places) < 2 or len(y[part]) < 2 * len(taps):
         return 1.0, 1.0, 1.0
-    y, path = y[part], path[part]
+    reach, length, y, path = (
+        np.ptp(y) * (1 + 2 / len(y)) if lean is None else np.inf,
+        len(y),
+        y[part],
+        path[part],
+    )
     seen, folds = (np.convolve(v, taps, "valid") for v in (y - path.glitches, path.counts))
     broken = np.convolve(widened(path.breaks != 0, 2), np.ones(len(taps)), "valid")
     if not (kept := (np.abs(folds) > 0.3) & (broken == 0)).any():
@@ -57,6 +62,9 @@ def measured(y: Floats, path: Path, taps: Floats, lean: float | None) -> tuple[f
     after, before = -(seen @ folds) / (folds @ folds), -(seen @ seen) / (seen @ folds)
     error = np.sqrt(np.mean((seen + after * folds) ** 2) / np.mean(folds**2) / len(places))
     slack = 0 if lean is None else DEVIATIONS * error + TOLERANCE + lean
+    # Only noise after the folder widens the range, and by several deviations.
+    if abs(reach - before) < np.sqrt(abs(before - after) / 12):
+        return float(reach if error * length > 2 else before), after - slack, before + slack
     return float(after), min(after, before) - slack, max(after, before) + slack
 
 

@@ -58,7 +58,7 @@ def read(
             model.spectrum, model.decades, min(usual_order(model.spectrum), len(y) // 4 + 1)
         ).error_filter
         change, least, most = jump.measured(y / found.jump, found.path, taps, lean)
-        if found.jump == 1 and least <= 1 <= most:
+        if lean is not None and least <= 1 <= most:
             break
         if abs(change - 1) < FINE or not 0.5 < change < 2:
             break

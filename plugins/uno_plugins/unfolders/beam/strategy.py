@@ -73,8 +73,12 @@ def best_path(block: Block, spectrum: Spectrum | None) -> tuple[Path, Model]:
         path = found if path is None else contest.winner(found, path)
     path = path or Path.of(np.zeros(len(block)))
     learned = _learned(block, path, Trial(model, trial.cost))
+    for end in slice(verdict.END), slice(-verdict.END, None):
+        # What surprises a learner at an end may be just what the band allows.
+        if (learned.rises[end] == path.rises[end]).all() and trial.cost < LOST_COST:
+            learned.leads[end] = np.maximum(learned.leads[end], path.leads[end].min())
     gain = moving_mean(path.costs, PROBE).clip(max=0) - moving_mean(learned.costs, PROBE)
-    is_flat = gain.max() < LEAST_GAIN
+    is_flat = gain.max() < LEAST_GAIN and (spectrum is not None or trial.cost < verdict.NOISE_COST)
     return _deepened(
         block, path if path.is_whole else learned, model
     ) if is_flat else learned, model
@@ -155,7 +159,7 @@ def _deepened(block: Block, path: Path, model: Model) -> Path:
         found = contest.winner(found, replace(own, costs=found.costs, leads=found.leads))
         path = _spliced(path, found, start)
         left[start + EDGE * (start > 0) : stop - EDGE * (stop < len(block))] = False
-        if verdict.lost(found).all():
+        if verdict.lost(found).mean() > 0.5:
             left &= ~verdict.lost(path)
     return path
 

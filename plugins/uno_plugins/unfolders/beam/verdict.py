@@ -19,8 +19,8 @@ from uno_plugins.unfolders.beam.sweeps import CLOSE, Block
 
 WINDOW = 192  # samples; a mean cost over so many is good to 0.05
 NOISE_COST = -0.04  # the best path through noise costs 0, and scatters by half of this
-# Odds of 55 to 1, since a wrong fold shifts all that follows; of 7 to 1 where little does.
-LEAST_LEAD, LEAST_LEAD_AT_AN_END, END = 4.0, 2.0, 30
+# Odds of 55 to 1, since a wrong fold shifts all that follows; of 16 to 1 where little does.
+LEAST_LEAD, LEAST_LEAD_AT_AN_END, END = 4.0, 2.8, 30
 
 NOISY = "the folded samples cannot be told from noise: too few bits or samples for this signal"
 RIVAL = "other fold counts fit almost as well"
