@@ -6,7 +6,7 @@ import soundfile
 from scipy.integrate import quad
 
 from support import failed, nmse_db, noise_case, rms, round_trip
-from uno_framework.experiments.signals import paper_signal
+from uno_framework.experiments.signals import paper_oversampling, paper_signal
 
 PRINTED = [
     (0.2, 8, -72.7),
@@ -73,3 +73,10 @@ def test_real_recordings_through_the_commands(cli, real_data, name):
     assert cli("encode -o c.h5 --bits 64 --oversample 8 --lambda", lam, source).status == 0
     assert cli("decode c.h5 -o back.npy").status == 0
     assert rms(np.load("back.npy"), x, lam) <= 0.005 * lam
+
+
+@pytest.mark.parametrize("seed", [1067, 1140])
+def test_a_pulse_of_1000_lambda_does_not_break_at_its_own_peak(seed):
+    x = paper_signal(np.random.default_rng(seed), 1000)
+    result = round_trip(x, paper_oversampling(), bits=400, seed=seed)
+    assert result.reliable and rms(result.samples, x) < 0.01

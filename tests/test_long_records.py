@@ -14,7 +14,7 @@ from support import error, noise_case, rms
 from uno_framework.core.findings import MOST_FINDINGS, bounded
 from uno_framework.core.spans import BLOCK
 from uno_framework.kit import Spectrum
-from uno_plugins.unfolders.beam.single_path import plain_path
+from uno_plugins.unfolders.beam.single_path import plain_counts
 
 X = noise_case(0, 8, samples=4 * BLOCK + 77)
 
@@ -60,15 +60,15 @@ def test_a_long_ramp_does_not_drift(slope):
 def test_the_cheap_path_is_right_and_declines_any_fault(seed, noise, place):
     x = (noise_case(seed, 8, samples=5000) + np.random.default_rng(seed).normal(0, noise, 5000)) / 2
     y, variance = x - np.round(x), np.full(5000, (noise / 2) ** 2 + 1e-8)
-    plain = plain_path(y, variance, Spectrum(8))
-    assert plain is None or np.ptp(y + plain[0].counts - x) < 1e-9
+    counts = plain_counts(y, variance, Spectrum(8))
+    assert counts is None or np.ptp(y + counts - x) < 1e-9
     y[place] += 0.35
-    assert plain_path(y, variance, Spectrum(8)) is None
+    assert plain_counts(y, variance, Spectrum(8)) is None
 
 
 def test_the_cheap_path_is_taken_on_an_ordinary_block():
     y = X[:BLOCK] / 2 - np.round(X[:BLOCK] / 2)
-    assert plain_path(y, np.full(BLOCK, 1e-5), Spectrum(8)) is not None
+    assert plain_counts(y, np.full(BLOCK, 1e-5), Spectrum(8)) is not None
 
 
 @given(st.lists(st.integers(0, 900), min_size=1, max_size=8), st.sampled_from([100, 700]))

@@ -179,3 +179,21 @@ def test_pickles_and_missing_files_are_refused(tmp_path):
     torch.save(published("model")[1], tmp_path / "net.pth")
     with pytest.raises(UnoError, match="not a safetensors file"):
         DnCnn(weights=tmp_path / "net.pth")
+
+
+def test_a_published_network_is_kept_within_the_range_that_it_knows(tmp_path):
+    from safetensors.numpy import save_file
+
+    # Its noise is a sample less its neighbours' mean, but it goes wrong far past white.
+    detail, itself = np.full((3, 3), -1 / 9), np.pad([[1.0]], 1)
+    first = np.array([detail + itself, -detail - itself, itself])[:, None]
+    tensors = {
+        "model.0.weight": first,
+        "model.0.bias": np.array([0, 0, -1.5]),
+        "model.2.weight": np.array([0.7 * itself, -0.7 * itself, itself])[None],
+    }
+    save_file({k: v.astype(np.float32) for k, v in tensors.items()}, tmp_path / "w.safetensors")
+    clean = np.add.outer(np.linspace(0, 0.5, 64), np.linspace(0, 0.5, 64))
+    x = noisy(clean, 5 / 255)
+    cleaned = DnCnn(weights=tmp_path / "w.safetensors").denoise(x, 5 / 255)
+    assert psnr(cleaned, clean) > psnr(x, clean) + 3

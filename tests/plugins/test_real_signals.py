@@ -154,6 +154,13 @@ def test_an_ideal_jump_is_left_exact_wherever_the_noise_enters(sigma, before):
     assert not result.findings and np.abs(error(result.samples, x + added)).max() < 1e-9
 
 
+@pytest.mark.parametrize("bits", [2, 4, 8])
+def test_wide_intervals_at_rare_folds_are_not_taken_for_hysteresis(bits):
+    n = np.arange(1500)
+    x = np.sin(n / 3) * np.sin(n / 170) ** 4 + 0.1 * np.sin(n)
+    assert not reasons(uno.decode(uno.encode(x, lam=0.5, bits=bits)), "jump")
+
+
 @pytest.mark.parametrize("lam", [0.0475, 0.0525, 0.06, 0.1, 0.5])
 def test_a_wrong_lambda_is_named_and_mended(lam):
     x = np.sin(np.arange(2000) / 60)

@@ -4,6 +4,7 @@ It is Wiener's filter, with the spectrum from Welch's method.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -18,13 +19,18 @@ LEAST_GAIN = 0.3  # of the squared error; the edge of a full band offers up to a
 GLANCE = 4  # frames that tell whether the rest are worth a look
 
 
+@lru_cache(maxsize=8)
+def _window(length: int) -> Floats:
+    return np.asarray(np.sin(np.pi * (np.arange(length) + 0.5) / length) ** STEEPNESS)
+
+
 def sharpened(outcome: Outcome, band: BandFit) -> Outcome:
     x, spacing = outcome.values, band.fit.basis.spacing
     kernels = min(len(x) / spacing / 4, FRAMES[1])
     if kernels < FRAMES[0] or outcome.variance is None or band.misfit.any():
         return outcome
     hop = fft.next_fast_len(round(kernels * spacing / HOPS), real=True)
-    window = np.sin(np.pi * (np.arange(HOPS * hop) + 0.5) / (HOPS * hop)) ** STEEPNESS
+    window = _window(HOPS * hop)
     frames = np.lib.stride_tricks.sliding_window_view(x - x.mean(), len(window))[::hop]
     # The error is white across the basis's own band, and next to nothing beyond.
     error = float(np.median(outcome.variance[::hop])) * spacing * float(window @ window)

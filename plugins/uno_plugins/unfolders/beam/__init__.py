@@ -25,6 +25,7 @@ class Beam:
     def unfold(self, estimate: Estimate) -> Outcome:
         from uno_plugins.unfolders.beam import jump, verdict
         from uno_plugins.unfolders.beam.reading import read
+        from uno_plugins.unfolders.beam.single_path import plain_counts
 
         context, y = estimate.context, in_periods(estimate)
         assert context.folding is not None
@@ -32,9 +33,10 @@ class Beam:
         variance = None if estimate.variance is None else estimate.variance / period**2
         # At a fold, the midpoints of intervals lie inside the range by up to an interval in all.
         lean = 0.0 if variance is None else 12 * float(variance.mean())
-        found = read(
-            y, variance, context.spectrum, self.width, lean**0.5 if estimate.block else lean
-        )
+        lean = lean**0.5 if estimate.block else lean
+        if (counts := plain_counts(y, variance, context.spectrum, lean)) is not None:
+            return Outcome(values=counts)
+        found = read(y, variance, context.spectrum, self.width, lean)
         glitches, findings = found.path.glitches, found.findings
         if context.leakage == 1:  # the band was estimated on an excerpt, and promises nothing
             findings = tuple(each for each in findings if each.reason != verdict.BEYOND)

@@ -67,12 +67,15 @@ def levelled(path: Path, y: Floats) -> Path:
     trend = (coarse[3:] - coarse[:-3]) / (3 * STRIDE)
     steady = np.flatnonzero(np.abs(trend - np.round(trend)) < STEADY)
     slopes = np.round(trend[steady])
-    if len(steady) < max(len(trend) / 2, 2) or not np.ptp(slopes):
+    # A large signal's own trend passes whole numbers too, but it does not stay at them.
+    if np.count_nonzero(np.diff(slopes) == 0) < max(len(trend) / 3, 2) or not np.ptp(slopes):
         return path
     rises, breaks = path.rises - slopes[0], path.breaks.copy()
     for k in np.flatnonzero(np.diff(slopes)):
         near = slice((steady[k] + 2) * STRIDE - STRIDE // 2, (steady[k + 1] + 2) * STRIDE)
         place = near.start + int(np.argmax(path.costs[near] + 2 * FAULT * path.breaks[near]))
+        if path.costs[place] < np.median(path.costs) + 2 and not path.breaks[place]:
+            return path  # nothing happened there, so the slope is the signal's own
         rises[place:] -= slopes[k + 1] - slopes[k]
         breaks[place] = 1
     return replace(path, rises=rises, breaks=breaks)

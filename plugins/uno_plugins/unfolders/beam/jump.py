@@ -46,12 +46,8 @@ def measured(y: Floats, path: Path, taps: Floats, lean: float | None) -> tuple[f
     part = slice(max(places.min(initial=len(y)) - len(taps), 0), places.max(initial=0) + len(taps))
     if len(places) < 2 or len(y[part]) < 2 * len(taps):
         return 1.0, 1.0, 1.0
-    reach, length, y, path = (
-        np.ptp(y) * (1 + 2 / len(y)) if lean is None else np.inf,
-        len(y),
-        y[part],
-        path[part],
-    )
+    reach, length = np.ptp(y) * (1 + 2 / len(y)) if lean is None else np.inf, len(y)
+    y, path = y[part], path[part]
     seen, folds = (np.convolve(v, taps, "valid") for v in (y - path.glitches, path.counts))
     broken = np.convolve(widened(path.breaks != 0, 2), np.ones(len(taps)), "valid")
     if not (kept := (np.abs(folds) > 0.3) & (broken == 0)).any():

@@ -68,8 +68,7 @@ class Model:
 
     def starts(self, y: Floats, width: int, margin: float) -> Floats:
         """The likeliest counts for these first samples, one a row, to within `margin`."""
-        free, steps = self.free, np.diff(y, prepend=y[0])
-        counts = -np.cumsum(np.round(steps))
+        free, counts = self.free, np.append(0, -np.cumsum(np.rint(y[1:] - y[:-1])))
         if len(y) <= free:
             return counts[None]
         if (lattice := self._lattices.get(len(y))) is None:
@@ -81,7 +80,7 @@ class Model:
             lattice = self._lattices[len(y)] = Lattice.of(root)
         added = lattice.nearest(np.diff(y + counts, free), width, margin)[0]
         for _ in range(free):
-            added = np.cumsum(np.pad(added, ((0, 0), (1, 0))), axis=1)
+            added = np.hstack([0 * added[:, :1], added]).cumsum(axis=1)
         return np.asarray(counts + added)
 
     def learning(self) -> "Model":

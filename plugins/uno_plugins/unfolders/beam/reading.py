@@ -9,11 +9,11 @@ from uno_framework.kit import Spectrum
 from uno_plugins.common import Floats
 from uno_plugins.unfolders.beam import coarse, jump, verdict
 from uno_plugins.unfolders.beam.aliases import has_line
-from uno_plugins.unfolders.beam.fitting import CLEAR_COST
+from uno_plugins.unfolders.beam.fitting import CLEAR_COST, usual_model
 from uno_plugins.unfolders.beam.gaps import with_gaps
 from uno_plugins.unfolders.beam.models import LEVEL, WANDERING, Model, flat, usual_order
 from uno_plugins.unfolders.beam.paths import Path
-from uno_plugins.unfolders.beam.single_path import plain_path
+from uno_plugins.unfolders.beam.single_path import plain_counts
 from uno_plugins.unfolders.beam.strategy import LEARNED_FAULTS, best_path, is_clear
 from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, costs_of
 from uno_plugins.unfolders.unwrap import unwrap_counts
@@ -45,13 +45,11 @@ def read(
         scaled = None if variance is None else variance / size**2
         return replace(_read(y / size, scaled, spectrum, width), jump=size)
 
-    if plain := plain_path(y, variance, spectrum):
-        found = Reading(*plain)
-    else:
-        is_sure = (found := with_jump(1.0)).path.rises.any() and is_clear(found.path)
-        size = 1.0 if is_sure else jump.guessed(y, jump.reach_of(y))
-        if size != 1 and _is_better(guess := with_jump(size), found, y):
-            found = guess
+    nominal = found = with_jump(1.0)
+    is_sure, slack = found.path.rises.any() and is_clear(found.path), lean or 0.0
+    size = 1.0 if is_sure else jump.guessed(y, jump.reach_of(y))
+    if abs(size - 1) > slack and _is_better(guess := with_jump(size), found, y):
+        found = guess
     for _ in range(3):  # each round gains a digit or more
         model, lean = found.model, lean if found.jump == 1 else None
         taps = flat(
@@ -67,7 +65,7 @@ def read(
         if (lean is not None or abs(change - 1) > jump.SLIP) and not _is_better(other, found, y):
             break
         found = with_jump(other.jump)
-    return found
+    return found if abs(found.jump - 1) > slack else nominal
 
 
 def _is_better(new: Reading, old: Reading, y: Floats) -> bool:
@@ -87,8 +85,9 @@ def _is_better(new: Reading, old: Reading, y: Floats) -> bool:
 
 
 def _read(y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: int) -> Reading:
-    if plain := plain_path(y, variance, spectrum):
-        return Reading(*plain)
+    if (counts := plain_counts(y, variance, spectrum)) is not None:
+        noise = None if variance is None else float(variance.mean())
+        return Reading(Path.of(counts, 2 * CLEAR_COST), usual_model(spectrum, noise))
     steps = np.diff(y)
     is_gentle = (np.abs(steps - np.round(steps)) < GENTLE_STEP).all()
     has_faults = spectrum is None or spectrum.redundancy >= 2

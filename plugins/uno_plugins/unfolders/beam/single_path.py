@@ -8,28 +8,31 @@ import numpy as np
 
 from uno_framework.kit import Spectrum, compiled
 from uno_plugins.common import Floats
-from uno_plugins.unfolders.beam.aliases import periods_in, settled
+from uno_plugins.unfolders.beam import jump
+from uno_plugins.unfolders.beam.aliases import periods_in
 from uno_plugins.unfolders.beam.fitting import CLEAR_COST, Trial, usual_model
-from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, SHORT_ORDER, Model, flat
+from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, SHORT_ORDER, flat
 from uno_plugins.unfolders.beam.paths import Path
 from uno_plugins.unfolders.beam.search import FAULT
 from uno_plugins.unfolders.beam.sweeps import START_LENGTHS
 
-SHORTEST, HEAD, TILE = 512, 512, 256  # samples: enough to fix a slope, and to stay in cache
+SHORTEST, TILE = 512, 256  # samples: enough to fix a slope, and to stay in cache
 MOST_MISS = 0.3  # the next fold then misses by over twice as much
 
 
-def plain_path(
-    y: Floats, variance: Floats | None, spectrum: Spectrum | None
-) -> tuple[Path, Model] | None:
+def plain_counts(
+    y: Floats, variance: Floats | None, spectrum: Spectrum | None, lean: float = np.inf
+) -> Floats | None:
+    """`lean` is as for `jump.measured`; by default any jump passes."""
     if len(y) < SHORTEST or spectrum is None or periods_in(spectrum):
         return None
     noise = None if variance is None else float(variance.mean())
     model, y = usual_model(spectrum, noise), np.ascontiguousarray(y)
     short = flat(spectrum, model.decades, SHORT_ORDER).taps[-1]
-    short = np.r_[np.zeros(SHORT_ORDER + 2 - len(short)), short]
-    head = _follow(y[:HEAD], model.starts(y[: START_LENGTHS[1]], 8, MOST_MISS)[0], short)
-    counts = _follow(y, head + settled(y[:HEAD] + head, model).counts, short)
+    short = np.append(short[::-1], np.zeros(SHORT_ORDER + 2 - len(short)))
+    counts = _follow(y, model.starts(y[: START_LENGTHS[1]], 8, MOST_MISS)[0], short)
+    if tilt := np.rint((counts[-1] + y[-1] - counts[0] - y[0]) / (len(y) - 1)):
+        counts -= tilt * np.arange(len(y))
     x, taps = y + counts, model.error_filter
     misses, loudest = _misses(x, taps[::-1].copy())
     # The first samples have no past, so they are predicted backwards.
@@ -48,22 +51,31 @@ def plain_path(
         behind = variance[(suspects[:, None] - np.arange(len(taps))).clip(0)] @ taps**2
         if (misses[suspects] ** 2 > np.minimum(2 * FAULT * behind, MOST_MISS**2)).any():
             return None
+    # A wrong jump leaves the folds' own pattern in the misses. Any trace of it gets the full test.
+    first = min(max(int(np.argmax(counts != counts[0])) - TILE // 2, 0), len(y) - SHORTEST)
+    part = slice(first, first + SHORTEST)
+    folds = np.convolve(counts[part], taps, "valid")
+    if abs(misses[part][-len(folds) :] @ folds) > jump.TOLERANCE * (folds @ folds) + 2 * np.sqrt(
+        power * (folds @ folds)
+    ):
+        least, most = jump.measured(y, Path.of(counts), taps, lean)[1:]
+        if not least <= 1 <= most:
+            return None
     # A signal this small beside the block's length leaves no doubt about its slope.
-    return (Path.of(counts, cost), model) if np.ptp(x[::16]) < len(y) / 16 else None
+    return counts if np.ptp(x[::16]) < len(y) / 16 else None
 
 
 @compiled
 def _follow(y: Floats, start: Floats, taps: Floats) -> Floats:
+    """`taps` are newest first. The sums for the samples to come stay in registers."""
     counts = np.empty(len(y))
-    for k in range(len(start)):
-        counts[k] = start[k]
-    # The past is kept in registers: reading back what was just stored would stall each step.
-    a, b, c, d, e, f, g, h, i, j = y[len(start) - 10 : len(start)] + start[-10:]
+    a = b = c = d = e = f = g = h = i = j = 0.0
     ta, tb, tc, td, te, tf, tg, th, ti, tj = taps
-    for k in range(len(start), len(y)):
-        older = ta * a + tb * b + tc * c + td * d + te * e + tf * f + tg * g + th * h - y[k]
-        counts[k] = np.rint(older + ti * i + tj * j)
-        a, b, c, d, e, f, g, h, i, j = b, c, d, e, f, g, h, i, j, y[k] + counts[k]
+    for k in range(len(y)):
+        counts[k] = count = start[k] if k < len(start) else np.rint(a - y[k])
+        x = y[k] + count
+        a, b, c, d, e = b + ta * x, c + tb * x, d + tc * x, e + td * x, f + te * x
+        f, g, h, i, j = g + tf * x, h + tg * x, i + th * x, j + ti * x, tj * x
     return counts
 
 
