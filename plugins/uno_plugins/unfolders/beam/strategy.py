@@ -170,7 +170,8 @@ def _exact(window: Block, path: Path, model: Model) -> tuple[Model, Model]:
     decades = np.clip(np.log10(power / noise + 1), model.decades - 1, model.decades + 1)
     if decades > MOST_DECADES_WITH_A_SLOPE:
         return model, model
-    if not window.is_uneven or window.variance is None:
+    # Weighing is slow, and only mends a path that has found the signal.
+    if not window.is_uneven or window.variance is None or verdict.lost(path).mean() > 0.5:
         exact = flat(model.spectrum, round(4 * decades) / 4, max(len(window), 4))
         return (replace(exact, variance=noise * exact.gain),) * 2
     variance = window.variance + max(noise - window.variance.mean(), noise / 50)
