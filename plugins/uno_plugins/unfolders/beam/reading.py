@@ -109,7 +109,8 @@ def _read(y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: 
         widest = model.spectrum if gain < -CLEAR_COST / 2 else widest
     if widest.redundancy >= LEARNED_FAULTS and not block.is_uneven and not is_clear(path):
         path = with_gaps(path, y, widest)
-    findings, is_noise = verdict.findings(block, path, model, widest), verdict.noisy(block, path)
+    is_noise = verdict.noisy(block, path)
+    findings = verdict.findings(block, path, model, widest, is_noise)
     # A path through noise wanders without bound, so those samples are left folded.
     rises = path.rises * ~(verdict.lost(path) & is_noise)
     glitches = path.glitches * ~(is_noise | verdict.crowded(path))
@@ -125,11 +126,11 @@ def _by_averaging(
         return None
     block = Block(coarse.averaged(y, variance, size), None, width)
     path, model = best_path(block, Spectrum(spectrum.oversampling / size))
-    if verdict.noisy(block, path).any():
+    if (is_noise := verdict.noisy(block, path)).any():
         return None
     counts = coarse.counts_near(y, block.y + path.counts, size, spectrum.oversampling)
     findings = tuple(
         replace(each, start=each.start * size, stop=min(each.stop * size, len(y)))
-        for each in verdict.findings(block, path, model, model.spectrum)
+        for each in verdict.findings(block, path, model, model.spectrum, is_noise)
     )
     return Reading(Path.of(counts), model, findings)

@@ -93,9 +93,8 @@ def is_clear(path: Path) -> bool:
 
 def _learned(block: Block, path: Path, trial: Trial) -> Path:
     """Let each learned model try, unless the flat band explains the signal as well as they do."""
-    if (
-        block.is_wide and block.is_uneven
-    ):  # midpoints then crowd around zero, and that is all that it would learn
+    # The midpoints of such intervals crowd around zero, and that is all that it would learn.
+    if block.is_wide and block.is_uneven:
         return path
     model = trial.model
     has_band = model.spectrum.redundancy >= 1.5 and trial.cost < LOST_COST
@@ -121,7 +120,8 @@ def _learned(block: Block, path: Path, trial: Trial) -> Path:
             contest, forward = Contest(window, [model, *models[:count]]), sweep(window, each, own)
             found = contest.winner(forward, backward_sweep(window, each, forward))
             path = _spliced(path, contest.winner(own, found), start)
-        left = _in_doubt(path) | (_in_doubt(path).any() and len(block) <= SHORT)
+        left = _in_doubt(path)
+        left |= left.any() and len(block) <= SHORT
     contest = Contest(block, [model, *models])
     # Many signals have a limit to their slope, which no model knows. It is worth one fault.
     gentlest = replace(Path.of(unwrap_counts(block.y)), costs=path.costs)

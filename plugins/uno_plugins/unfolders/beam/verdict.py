@@ -57,8 +57,10 @@ def uneven(path: Path) -> Flags:
     return np.asarray(is_small & widened(path.rises != 0, 3) if is_small.any() else is_small)
 
 
-def findings(block: Block, path: Path, model: Model, band: Spectrum) -> tuple[Finding, ...]:
-    is_noise = noisy(block, path)
+def findings(
+    block: Block, path: Path, model: Model, band: Spectrum, is_noise: Flags
+) -> tuple[Finding, ...]:
+    """`is_noise` is what `noisy` says of this path."""
     is_uneven = uneven(path)
     near_a_break = widened(path.breaks != 0, 6)
     dropouts = (path.breaks != 0) | ((path.steps != 0) & ~is_uneven & ~near_a_break)
