@@ -118,7 +118,9 @@ def test_it_unfolds_near_the_limit(oversampling, noise):
     for seed in range(4):
         x = noise_case(seed, oversampling)
         y = uno.fold(x + np.random.default_rng(seed + 99).normal(0, noise, len(x)), 1)
-        failures += failed(uno.unfold(y, lam=1, rate=oversampling, bandwidth=0.5).samples, x)
+        result = uno.unfold(y, lam=1, rate=oversampling, bandwidth=0.5)
+        failures += (is_wrong := failed(result.samples, x))
+        assert not (is_wrong and result.reliable)
     assert failures <= 1
 
 
@@ -136,7 +138,27 @@ def test_the_exact_search_minimises_the_gaussian_likelihood():
 def test_a_long_record_near_the_limit_is_searched_in_windows():
     x = noise_case(0, 8, samples=3000)
     y = uno.fold(x + np.random.default_rng(1).normal(0, 0.2, len(x)), 1)
-    assert not failed(uno.unfold(y, lam=1, rate=8, bandwidth=0.5).samples[40:-40], x[40:-40])
+    result = uno.unfold(y, lam=1, rate=8, bandwidth=0.5)
+    is_wrong = np.abs(error(result.samples, x)) > 1
+    assert not is_wrong[~result.doubtful].any() and result.doubtful.mean() < 0.05
+    assert not failed(result.samples, x)
+
+
+@pytest.mark.parametrize(("phase", "length"), [(0.0, 800), (0.02, 2000)])
+def test_a_tone_that_nearly_is_one_of_whole_folds_is_right_or_doubted(phase, length):
+    x = 20 * np.cos(2 * np.pi * np.arange(length) / 8 + phase)  # 10, 7.07, 0, … folds
+    y = uno.fold(x + np.random.default_rng(0).normal(0, 0.07, length), 1)
+    result = uno.unfold(y, lam=1, bandwidth=0.125)
+    assert failed(result.samples, x) != result.reliable
+
+
+def test_noise_that_dwells_at_a_fold_is_not_taken_for_hysteresis():
+    n = np.arange(1600)
+    x = 1 + 20 * np.exp(-(((n - 800) / 25) ** 2)) + 0.1 * np.sin(n / 200)
+    y = uno.fold(x + np.random.default_rng(0).normal(0, 0.15, len(n)), 1)
+    result = uno.unfold(y, lam=1, bandwidth=1 / 16)
+    assert np.abs(error(result.samples, x)).max() < 1
+    assert "jump" not in {finding.kind for finding in result.findings}
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ class Beam:
         check_range("width", self.width, 1, 4096)
 
     def unfold(self, estimate: Estimate) -> Outcome:
-        from uno_plugins.unfolders.beam import jump, verdict
+        from uno_plugins.unfolders.beam import jump
         from uno_plugins.unfolders.beam.reading import read
         from uno_plugins.unfolders.beam.single_path import plain_counts
 
@@ -36,10 +36,8 @@ class Beam:
         lean = lean**0.5 if estimate.block else lean
         if (counts := plain_counts(y, variance, context.spectrum, lean)) is not None:
             return Outcome(values=counts)
-        found = read(y, variance, context.spectrum, self.width, lean)
+        found = read(y, variance, context.spectrum, self.width, lean, context.leakage != 1)
         glitches, findings = found.path.glitches, found.findings
-        if context.leakage == 1:  # the band was estimated on an excerpt, and promises nothing
-            findings = tuple(each for each in findings if each.reason != verdict.BEYOND)
         if found.jump != 1:
             findings += (jump.finding(found.jump, jump.reach_of(y), period / 2, len(y)),)
         return Outcome(

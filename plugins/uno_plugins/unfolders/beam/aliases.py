@@ -12,22 +12,21 @@ import numpy as np
 from scipy.linalg import circulant
 
 from uno_framework.kit import Spectrum
-from uno_plugins.common import Floats, moving_mean
+from uno_plugins.common import Flags, Floats, moving_mean
 from uno_plugins.unfolders.beam.lattice import Lattice
-from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, Model, flat
+from uno_plugins.unfolders.beam.models import CLOSE, LEAST_NOISE, LEAST_VARIANCE, Model, flat
 
 # Whole numbers make a tone at k/period of the rate only with those at every k prime to the period.
 PERIODS = (6, 4, 3, 2, 10, 8, 5, 12)
 EDGE = 1.02  # a filter barely sees a tone this little way outside its band
 SAMPLES_A_TERM = 16  # with fewer, the terms would fit the signal itself
 HIGHEST_DEGREE, LONGEST_WITH_IT = 4, 4096  # in a longer piece, a cubic would have broken the search
-CANDIDATES = 16
+CANDIDATES = 48  # a burst near a tone's frequency can put the true signal so far down the list
 NEIGHBOURS = 8  # on each side, in time or frequency; they give a power to within a quarter
 LINE, LEAST_TONE = 16.0, 0.05  # noise has so many times its neighbours' power once in 10⁵
-LONG_PERIODS, LARGE = (
-    (16, 18, 20, 24, 28, 30),
-    20,
-)  # and their divisors; smaller tones have loud partners
+LONG_PERIODS = (16, 18, 20, 24, 28, 30)  # with their divisors, all whose tones can be small
+LARGE = 300  # periods: the largest alias that is thought of
+CYCLES_FROM = 1024  # samples; a partner that so many do not show belongs to a larger alias
 CYCLE = 120  # of all the tones together
 
 
@@ -40,13 +39,13 @@ class Settled:
     tone_lead: float
 
 
-def _holds(spectrum: Spectrum, frequency: float) -> bool:
-    return spectrum.lowest / EDGE <= 2 * frequency <= EDGE / spectrum.oversampling
+def _holds(spectrum: Spectrum, cycles: Floats) -> Flags:
+    return (spectrum.lowest / EDGE <= 2 * cycles) & (2 * cycles <= EDGE / spectrum.oversampling)
 
 
 @lru_cache(maxsize=256)
 def periods_in(spectrum: Spectrum) -> tuple[int, ...]:
-    return tuple(p for p in PERIODS if all(_holds(spectrum, f) for f in frequencies(p)))
+    return tuple(p for p in PERIODS if _holds(spectrum, np.array(frequencies(p))).all())
 
 
 def frequencies(period: int) -> list[float]:
@@ -106,26 +105,55 @@ def _likeliest(rivals: Floats, model: Model, periods: tuple[int, ...]) -> tuple[
     return best, float((ahead.max(axis=0) + ahead.min(axis=0).clip(max=0)).min(initial=np.inf))
 
 
-def has_line(x: Floats, spectrum: Spectrum, noise: float) -> bool:
-    """Whether `x` has a tone that could be one of whole folds.
-
-    A real tone at such a frequency could be of any size. And in a very large signal, whole
-    numbers of a longer period can make a tone whose partners outside the band drown in the noise.
-    """
+def has_line(x: Floats, spectrum: Spectrum) -> bool:
+    """Whether `x` has a tone where one of whole folds could lie, which could be of any size."""
     tones = [f for period in periods_in(spectrum) for f in frequencies(period)]
-    x = x - x.mean()
-    for period in LONG_PERIODS if np.ptp(x) > 2 * LARGE and len(x) > 8 * max(LONG_PERIODS) else ():
-        phases, window = np.arange(len(x)) % period, np.hanning(len(x)) ** 4  # it hardly leaks
-        cycle = np.bincount(phases, window * x) / np.bincount(phases, window)
-        wider = spectrum.scaled(
-            1 + 4 * NEIGHBOURS * spectrum.redundancy / len(x)
-        )  # by its main lobe
-        inside = [_holds(wider, abs(f)) or not f for f in np.fft.fftfreq(period)]
-        deviations = np.sqrt(np.where(inside, x.var() * spectrum.redundancy, noise))
+    x = (x - x.mean()) * np.hanning(len(x) + 2)[1:-1]  # or a loud end would hide it
+    return bool(tones) and bool((np.divide(*_lines(2 * x[None], tones)) > LINE).any())
+
+
+def has_partners(x: Floats, spectrum: Spectrum) -> bool:
+    """Whether whole folds of a longer period would explain faint lines outside the band.
+
+    10, 7, 0, −7, … is nearly a tone at an eighth of the rate. Its partner at three eighths drowns
+    in each sample's noise, and stands out in the mean over many cycles.
+    """
+    x = x[:CYCLES_FROM] - x[0]
+    window, beyond, cycles = _cycles(spectrum, len(x))
+    if not cycles:
+        return False
+    power = np.abs(np.fft.rfft(window * x)[beyond]) ** 2
+    noise = np.median(power) / np.log(2) / (window @ window) + LEAST_NOISE
+    for means, inside, outside in cycles:
+        cycle, variance = means @ x, noise * means[0] @ means[0]
+        if (misfit := np.sum((outside @ cycle) ** 2) / variance) < len(cycle) + 2 * CLOSE:
+            continue
+        # Among aliases that are large enough, one fits any lines by chance.
+        room = -(np.log(2 * np.pi * np.e * variance) * np.sum(~inside) + 2 * CLOSE) / inside.sum()
+        size = min(LARGE**2, np.exp(room) / (2 * np.pi * np.e))
+        deviations = np.sqrt(np.where(inside, x.var() + size, variance))
         root = np.linalg.qr(circulant(np.fft.ifft(deviations).real)).R.T
-        if np.ptp(Lattice.of(root).nearest(cycle, 4, np.inf)[0][0]) > LARGE:
+        wholes = Lattice.of(root).nearest(cycle, CANDIDATES, np.inf)[0][0]
+        left = np.sum((outside @ (cycle + wholes)) ** 2) / variance
+        if left < min(misfit - 2 * CLOSE, 2 * len(cycle)):
             return True
-    return bool(tones) and bool((np.divide(*_lines(x[None], tones)) > LINE).any())
+    return False
+
+
+@lru_cache(maxsize=4)
+def _cycles(
+    spectrum: Spectrum, length: int
+) -> tuple[Floats, Flags, list[tuple[Floats, Flags, Floats]]]:
+    """A window and its bins outside the band; for each period, its means and its harmonics."""
+    window, found = np.hanning(length) ** 4, []  # it hardly leaks
+    wider = spectrum.scaled(1 + 4 * NEIGHBOURS * spectrum.redundancy / length)  # the main lobe
+    for period in LONG_PERIODS if length > 8 * max(LONG_PERIODS) else ():
+        means = window * (np.arange(length) % period == np.arange(period)[:, None])
+        means /= means.sum(axis=1, keepdims=True)
+        inside = _holds(wider, np.abs(np.fft.fftfreq(period))) | (np.arange(period) == 0)
+        if 1 < inside.sum() < period:
+            found.append((means, inside, circulant(np.fft.ifft(~inside).real)))
+    return window, ~_holds(wider, np.arange(length // 2 + 1) / length), found
 
 
 def _lines(rows: Floats, tones: list[float]) -> tuple[Floats, Floats]:
@@ -135,7 +163,8 @@ def _lines(rows: Floats, tones: list[float]) -> tuple[Floats, Floats]:
     near = np.abs(np.fft.fft(rows[0] * turned)).take(
         np.r_[-NEIGHBOURS:0, 1 : NEIGHBOURS + 1], 1, mode="wrap"
     )
-    return np.abs(rows @ turned.T) ** 2, np.mean(near**2, axis=1) + LEAST_TONE**2 / 4 / LINE
+    least = min(LEAST_TONE**2, rows[0].var() + LEAST_NOISE)
+    return np.abs(rows @ turned.T) ** 2, np.mean(near**2, axis=1) + least / 4 / LINE
 
 
 @lru_cache(maxsize=16)

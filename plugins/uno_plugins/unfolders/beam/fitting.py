@@ -7,14 +7,15 @@ import numpy as np
 
 from uno_framework.kit import Spectrum
 from uno_plugins.common import Floats, moving_mean
-from uno_plugins.unfolders.beam.models import Model, flat
-from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, sweep
+from uno_plugins.unfolders.beam.models import CLOSE, LEAST_NOISE, Model, flat
+from uno_plugins.unfolders.beam.sweeps import Block, sweep
 
-PROBE, PROBE_WIDTH = 512, 24
+PROBE, PROBE_WIDTH = 512, 24  # enough to know a cost to 0.03, and quick enough to try fifty models
 TRIAL_VARIANCE = 0.18**2  # near the limit, so that a trial keeps every plausible path
 CLEAR_COST = -0.8  # the errors are under 0.11 periods, so a wrong fold is 4.5 deviations away
 HARD_COST = -0.25  # above it, the few per cent that a better model gains can decide a fold
 LOST_COST = -0.1  # the errors are within a tenth of what pure noise would give
+# Grids on which a wrong neighbour still follows the signal; the best is then refined.
 DECADES = (2, 4, 6, 8, 10, 13, 16)
 OTHER_WIDTHS = (0.3, 0.55, 1.15, 1.4, 2, 2.8, 4)  # times the stated one
 BLIND_OVERSAMPLINGS = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
@@ -22,7 +23,6 @@ BLIND_OVERSAMPLINGS = (64, 32, 16, 11, 8, 5.6, 4, 2.8, 2, 1.5)
 BLIND_BANDS = tuple(Spectrum(1 / min(low + 1 / 6, 1), low) for low in np.arange(2, 14) / 15)
 USUAL_POWER, USUAL_NOISE = 30.0, 1e-4  # squared periods: a peak of about 30λ, and 0.02λ
 FOOTHOLD = 32  # samples; a learner needs about so many easy ones to start from
-LEAST_NOISE = 1e-9  # below it the models run out of digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def tried(probe: Block, model: Model, width: int = PROBE_WIDTH) -> Trial:
     cost = np.log(2 * np.pi * np.e * squares.mean() * np.exp(np.log(spread).mean())) / 2
     # Faults must not inflate the variance against which they are judged. Wide intervals may.
     if not probe.is_uneven:
-        squares = squares[squares <= 4**2 * np.median(squares) / 0.455]
+        squares = squares[squares <= 4**2 * np.median(squares) / 0.455]  # 4 Gaussian deviations
     return Trial(replace(model, variance=float(squares.mean())), float(cost))
 
 
@@ -92,6 +92,7 @@ def fitted(probe: Block, stated: Spectrum | None) -> Trial:
         widths = [each for each in OTHER_WIDTHS if each > 1 or best.cost > HARD_COST]
         others = {stated.scaled(each): None for each in widths} if stated else BLIND_BANDS
         other = best_of(others, DECADES[: 4 if stated else 3], best)
+        # The best of so many gains about 6 nats by chance.
         best = other if other.cost < best.cost - (CLOSE + 6) / len(probe) else best
     if best.cost > LOST_COST:  # near the limit, it is the start that fails
         probe, width = probe[::-1], probe.width

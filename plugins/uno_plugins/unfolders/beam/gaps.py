@@ -36,7 +36,7 @@ def with_gaps(path: Path, y: Floats, spectrum: Spectrum) -> Path:
         covariance = kept.T @ kept / len(kept) * (1 + 1e-12 * np.eye(ORDER)) + floor
         whitening = np.linalg.inv(np.linalg.cholesky(covariance))
         fresh = np.sum((errors := windows @ whitening.T) ** 2, axis=1)
-        kept = windows[fresh <= 2 * np.median(fresh)]
+        kept = windows[fresh <= 2 * np.median(fresh)]  # 4 deviations of a χ²
     # Row k follows a gap before sample k + ORDER + 1, with the past still in view.
     through = sliding_window_view(errors[:, -1], ORDER + 2)
     after, before = fresh[ORDER + 1 :], np.r_[0, fresh[: len(through) - 1]]

@@ -13,6 +13,7 @@ TO_TEST, TO_MEASURE = 128, 1024  # folds; more would not change the answer
 DEVIATIONS = 5.0  # so that an ideal converter is rejected once in a million blocks
 TOLERANCE = 1e-3  # converters that are this near are taken to be ideal
 SHARES_OF_RANGE = np.geomspace(0.4, 1.15, 256, dtype=np.float32)  # down to a hysteresis past λ
+LEAST_HYSTERESIS = 0.015  # the range of a thousand samples is known no better
 SLIP = 0.1  # a λ that is further out than this was not measured, but mistaken
 
 
@@ -21,6 +22,7 @@ def guessed(y: Floats, reach: float) -> float:
 
     A smooth signal's differences are small, so those of the folded one lie near whole jumps.
     """
+    # Crowding runs from 0 to 1. A guess needs half, and a fifth more than the nominal jump has.
     jumps, best, guess, nominal = np.float32(reach) * SHARES_OF_RANGE, 0.5, 1.0, 0.0
     for order in 1, 2, 3, 4, 6:
         z = np.diff(y, order)
@@ -62,6 +64,12 @@ def measured(y: Floats, path: Path, taps: Floats, lean: float | None) -> tuple[f
     if abs(reach - before) < np.sqrt(abs(before - after) / 12):
         return float(reach if error * length > 2 else before), after - slack, before + slack
     return float(after), min(after, before) - slack, max(after, before) + slack
+
+
+def chatters(path: Path) -> bool:
+    """Whether a third of the folds are undone at once, which hysteresis would not let happen."""
+    undone = (path.rises[1:] * path.rises[:-1] < 0).sum()
+    return bool(3 * undone > np.count_nonzero(path.rises))
 
 
 def finding(jump: float, reach: float, lam: float, length: int) -> Finding:

@@ -15,9 +15,12 @@ from uno_plugins.unfolders.beam.lattice import Lattice
 
 # No sample is trusted more finely than this, so that a fault must be over 3% of a period.
 LEAST_VARIANCE = 0.006**2
+LEAST_NOISE = 1e-9  # below it the models run out of digits
+CLOSE = 10.0  # nats; a rival that is further behind is no rival
 UNKNOWN = 1e12  # the variance of a sample that nothing predicts
 # A signal with more decades of power over its noise can outgrow any filter's view of its slope.
 MOST_DECADES_WITH_A_SLOPE = 9
+LEAST_BAND = 1.5  # with less redundancy, a band predicts too little to be of use
 SHORT_ORDER = 8  # a long filter's sharp edge would leave the learner more to undo
 PITCH_STAGES, OVERSAMPLED_STAGES = 128, 32  # 128 samples hold a voice's period at 8 kHz
 

@@ -11,16 +11,17 @@ from uno_plugins.unfolders.beam import coarse, jump, verdict
 from uno_plugins.unfolders.beam.aliases import has_line
 from uno_plugins.unfolders.beam.fitting import CLEAR_COST, usual_model
 from uno_plugins.unfolders.beam.gaps import with_gaps
-from uno_plugins.unfolders.beam.models import LEVEL, WANDERING, Model, flat, usual_order
+from uno_plugins.unfolders.beam.models import CLOSE, LEVEL, WANDERING, Model, flat, usual_order
 from uno_plugins.unfolders.beam.paths import Path
 from uno_plugins.unfolders.beam.single_path import plain_counts
 from uno_plugins.unfolders.beam.strategy import LEARNED_FAULTS, best_path, is_clear
-from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, costs_of
+from uno_plugins.unfolders.beam.sweeps import Block, costs_of
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
 # A short record with gentle steps has too little in it to prefer any other folds.
 SHORTEST_SEARCH, GENTLE_STEP = 100, 0.25
 FINE = 1e-6  # a jump so near is a thousandth of a fold out at 2,000λ
+FLAT_FAULTS = 2  # with less redundancy, the band itself holds a lone spike
 STRAYING_VARIANCE = 0.09**2  # half a period is then 5.5 deviations
 
 
@@ -38,27 +39,37 @@ def read(
     spectrum: Spectrum | None,
     width: int,
     lean: float | None,
+    is_promised: bool = True,
 ) -> Reading:
-    """With the nominal jump, unless the samples reject it. `lean` is as for `jump.measured`."""
+    """With the nominal jump, unless the samples reject it.
+
+    `lean` is as for `jump.measured`. A band that was only estimated is not promised.
+    """
 
     def with_jump(size: float) -> Reading:
         scaled = None if variance is None else variance / size**2
-        return replace(_read(y / size, scaled, spectrum, width), jump=size)
+        return replace(_read(y / size, scaled, spectrum, width, is_promised), jump=size)
+
+    def measured(found: Reading, lean: float | None) -> tuple[float, float, float]:
+        band, decades = found.model.spectrum, found.model.decades
+        taps = flat(band, decades, min(usual_order(band), len(y) // 4 + 1)).error_filter
+        return jump.measured(y / found.jump, found.path, taps, lean)
 
     nominal = found = with_jump(1.0)
-    is_sure, slack = found.path.rises.any() and is_clear(found.path), lean or 0.0
+    path, slack = found.path, lean or 0.0
+    _, least, most = test = measured(found, lean)
+    # Noise that crosses a fold is likelier under any smaller jump, so a guess must be needed.
+    stands = least < 1 < most and path.is_whole and path.costs.mean() < CLEAR_COST
+    is_sure = path.rises.any() and (stands or is_clear(path))
     size = 1.0 if is_sure else jump.guessed(y, jump.reach_of(y))
     if abs(size - 1) > slack and _is_better(guess := with_jump(size), found, y):
         found = guess
     for _ in range(3):  # each round gains a digit or more
         model, lean = found.model, lean if found.jump == 1 else None
-        taps = flat(
-            model.spectrum, model.decades, min(usual_order(model.spectrum), len(y) // 4 + 1)
-        ).error_filter
-        change, least, most = jump.measured(y / found.jump, found.path, taps, lean)
+        change, least, most = test if found is nominal else measured(found, lean)
         if lean is not None and least <= 1 <= most:
             break
-        if abs(change - 1) < FINE or not 0.5 < change < 2:
+        if abs(change - 1) < FINE or not 0.5 < change < 2:  # past that, other folds were counted
             break
         evened = replace(found.path, steps=found.path.steps * ~verdict.uneven(found.path))
         other = Reading(evened, model, jump=found.jump * change)
@@ -81,22 +92,26 @@ def _is_better(new: Reading, old: Reading, y: Floats) -> bool:
     # Any noise is likelier when folded tighter, and a few levels are flat if their step is a fold.
     is_followed = new.path.costs.mean() < CLEAR_COST / 2
     is_wide = np.ptp(y / new.jump + new.path.counts) > 1
+    if jump.reach_of(y) > (1 + jump.LEAST_HYSTERESIS) * new.jump and jump.chatters(new.path):
+        return False
     return bool(is_followed and is_wide and cost(new) < cost(old) - CLOSE)
 
 
-def _read(y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: int) -> Reading:
+def _read(
+    y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: int, is_promised: bool
+) -> Reading:
     if (counts := plain_counts(y, variance, spectrum)) is not None:
         noise = None if variance is None else float(variance.mean())
         return Reading(Path.of(counts, 2 * CLEAR_COST), usual_model(spectrum, noise))
     steps = np.diff(y)
     is_gentle = (np.abs(steps - np.round(steps)) < GENTLE_STEP).all()
-    has_faults = spectrum is None or spectrum.redundancy >= 2
+    has_faults = spectrum is None or spectrum.redundancy >= FLAT_FAULTS
     if len(y) < 4 or (len(y) < SHORTEST_SEARCH and is_gentle):
         doubts = findings_where(np.full(len(y), not is_gentle), verdict.SHORT)
         return Reading(Path.of(unwrap_counts(y)), WANDERING, doubts)
     if is_gentle and spectrum and not has_faults:
         path = Path.of(unwrap_counts(y), CLEAR_COST)
-        is_tone = has_line(y + path.counts, spectrum, 1.0)
+        is_tone = has_line(y + path.counts, spectrum)
         return Reading(path, WANDERING, findings_where(np.full(len(y), is_tone), verdict.TONE))
     if averaged := _by_averaging(y, variance, spectrum, width):
         return averaged
@@ -111,6 +126,8 @@ def _read(y: Floats, variance: Floats | None, spectrum: Spectrum | None, width: 
         path = with_gaps(path, y, widest)
     is_noise = verdict.noisy(block, path)
     findings = verdict.findings(block, path, model, widest, is_noise)
+    if is_promised and strays_matter and not any(each.unreliable for each in findings):
+        findings += findings_where(verdict.beyond(path.mended(y), variance, widest), verdict.BEYOND)
     # A path through noise wanders without bound, so those samples are left folded.
     rises = path.rises * ~(verdict.lost(path) & is_noise)
     glitches = path.glitches * ~(is_noise | verdict.crowded(path))

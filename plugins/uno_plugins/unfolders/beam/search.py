@@ -28,10 +28,7 @@ COST, MISS, SIZE, LEAD = range(4)  # and its values
 HASH, SLOPE, FOLDS, FAULT_KIND, ONSET = range(5)  # a path's marks
 MEMORY, MERGING = 64, 4  # the hash's reach in samples, and how often twins are merged
 RUNAWAY = 128.0  # a learner that predicts so much is feeding on its own wrong folds
-SLACK, BINS = (
-    64,
-    64,
-)  # spare room behind each past, and of the histogram; only speed depends on them
+SLACK = BINS = 64  # room behind each past, and in the histogram; only speed depends on them
 
 
 @compiled

@@ -9,7 +9,7 @@ import numpy as np
 from uno_framework.kit import Spectrum, compiled
 from uno_plugins.common import Floats
 from uno_plugins.unfolders.beam import jump
-from uno_plugins.unfolders.beam.aliases import periods_in
+from uno_plugins.unfolders.beam.aliases import has_partners, periods_in
 from uno_plugins.unfolders.beam.fitting import CLEAR_COST, Trial, usual_model
 from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, SHORT_ORDER, flat
 from uno_plugins.unfolders.beam.paths import Path
@@ -61,6 +61,8 @@ def plain_counts(
         least, most = jump.measured(y, Path.of(counts), taps, lean)[1:]
         if not least <= 1 <= most:
             return None
+    if has_partners(x, spectrum):
+        return None
     # A signal this small beside the block's length leaves no doubt about its slope.
     return counts if np.ptp(x[::16]) < len(y) / 16 else None
 

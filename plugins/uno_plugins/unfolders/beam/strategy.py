@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from uno_framework.kit import Spectrum
 from uno_plugins.common import Flags, moving_mean, runs, widened
@@ -22,6 +23,8 @@ from uno_plugins.unfolders.beam.fitting import (
     usual_model,
 )
 from uno_plugins.unfolders.beam.models import (
+    CLOSE,
+    LEAST_BAND,
     LEVEL,
     MOST_DECADES_WITH_A_SLOPE,
     WANDERING,
@@ -30,7 +33,7 @@ from uno_plugins.unfolders.beam.models import (
 )
 from uno_plugins.unfolders.beam.paths import Path
 from uno_plugins.unfolders.beam.search import FAULT
-from uno_plugins.unfolders.beam.sweeps import CLOSE, Block, backward_sweep, costs_of, sweep
+from uno_plugins.unfolders.beam.sweeps import Block, backward_sweep, costs_of, sweep
 from uno_plugins.unfolders.unwrap import unwrap_counts
 
 WINDOW, EDGE = 1200, 200  # of the exact search, whose time is quadratic; and what it only looks at
@@ -73,10 +76,12 @@ def best_path(block: Block, spectrum: Spectrum | None) -> tuple[Path, Model]:
         path = found if path is None else contest.winner(found, path)
     path = path or Path.of(np.zeros(len(block)))
     learned = _learned(block, path, Trial(model, trial.cost))
-    for end in slice(verdict.END), slice(-verdict.END, None):
-        # What surprises a learner at an end may be just what the band allows.
-        if (learned.rises[end] == path.rises[end]).all() and trial.cost < LOST_COST:
-            learned.leads[end] = np.maximum(learned.leads[end], path.leads[end].min())
+    # What surprises a learner may be just what the band allows, and then the band vouches for it.
+    near = 2 * verdict.END + 1
+    is_alike = ~widened(learned.rises != path.rises, verdict.END)
+    is_alike &= moving_mean(path.costs, near) < LOST_COST
+    vouched = np.maximum(learned.leads, minimum_filter1d(path.leads, near))
+    learned = replace(learned, leads=np.where(is_alike, vouched, learned.leads))
     gain = moving_mean(path.costs, PROBE).clip(max=0) - moving_mean(learned.costs, PROBE)
     is_flat = gain.max() < LEAST_GAIN and (spectrum is not None or trial.cost < verdict.NOISE_COST)
     return _deepened(
@@ -97,11 +102,11 @@ def _learned(block: Block, path: Path, trial: Trial) -> Path:
     if block.is_wide and block.is_uneven:
         return path
     model = trial.model
-    has_band = model.spectrum.redundancy >= 1.5 and trial.cost < LOST_COST
+    has_band = model.spectrum.redundancy >= LEAST_BAND and trial.cost < LOST_COST
     models = [model.learning(), LEVEL] if has_band else [LEVEL, WANDERING]
     if trial.cost > LOST_COST and len(block) > SHORT and not has_a_foothold(block):
         return path
-    if not has_band and model.spectrum.redundancy >= 1.5:
+    if not has_band and model.spectrum.redundancy >= LEAST_BAND:
         models[1] = replace(flat(model.spectrum, 3), variance=model.variance).learning()
     if trial.cost < LOST_COST and path.is_whole and not verdict.lost(path).any():
         gain = path.costs - costs_of(path, block, models[0])

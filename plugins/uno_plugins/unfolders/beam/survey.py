@@ -12,10 +12,9 @@ from uno_plugins.unfolders.beam.models import flat, usual_order
 from uno_plugins.unfolders.beam.reading import read
 from uno_plugins.unfolders.beam.sweeps import Block
 
-EXCERPT, SHORTEST = 4096, 16
+EXCERPT, SHORTEST = 4096, 16  # samples: a band is then known to 1%; with fewer, nothing is
 OVERSAMPLINGS = tuple(float(f"{ratio:.3g}") for ratio in np.geomspace(1.07, 150, 30))
 DECADES = tuple(map(float, range(18)))
-LEAST_HYSTERESIS = 0.015  # of a period; the range of a thousand samples is known no better
 
 
 def survey(y: Floats, context: Context, width: int) -> Context:
@@ -53,9 +52,11 @@ def survey(y: Floats, context: Context, width: int) -> Context:
     while (
         not is_settled and verdict.beyond(longest, np.full(len(longest), noise**2), spectrum).any()
     ):
-        spectrum = spectrum.scaled(1.2)
+        spectrum = spectrum.scaled(1.2)  # a step of the grid
     # Noise after the folder widens the range too, by up to three deviations on each side.
-    has_hysteresis = reach / period - 1 > LEAST_HYSTERESIS + 6 * noise and found.path.rises.any()
+    has_hysteresis = (
+        reach / period - 1 > jump.LEAST_HYSTERESIS + 6 * noise and found.path.rises.any()
+    )
     return replace(
         context,
         lam=context.lam or (reach if has_hysteresis else period) / 2,

@@ -9,12 +9,11 @@ from uno_plugins.unfolders.beam import search as kernel
 from uno_plugins.unfolders.beam.aliases import settled
 from uno_plugins.unfolders.beam.gaps import levelled
 from uno_plugins.unfolders.beam.learner import fresh
-from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, Model
+from uno_plugins.unfolders.beam.models import CLOSE, LEAST_VARIANCE, Model
 from uno_plugins.unfolders.beam.paths import Path
 
 START_LENGTHS = (6, 12, 24, 48)  # each has its own lattice, which is slow to reduce
 GUIDED = 64  # samples; enough to teach the learner a spectrum's outline
-CLOSE = 10.0  # nats; rivals further behind at the end are not traced
 STRAYS = 2  # so few wrong samples in a row are noise, not a slip
 
 

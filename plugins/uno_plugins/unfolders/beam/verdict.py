@@ -10,17 +10,27 @@ from scipy.special import ndtr
 from uno_framework import Finding, findings_where
 from uno_framework.kit import Spectrum
 from uno_plugins.common import Flags, Floats, moving_mean, widened
-from uno_plugins.unfolders.beam.aliases import has_line, settled
+from uno_plugins.unfolders.beam.aliases import has_line, has_partners, settled
 from uno_plugins.unfolders.beam.gaps import MOST_UNEVEN
-from uno_plugins.unfolders.beam.models import LEAST_VARIANCE, Model, flat, usual_order
+from uno_plugins.unfolders.beam.models import (
+    LEAST_BAND,
+    LEAST_VARIANCE,
+    Model,
+    flat,
+    usual_order,
+)
 from uno_plugins.unfolders.beam.paths import Path
 from uno_plugins.unfolders.beam.search import FAULT
-from uno_plugins.unfolders.beam.sweeps import CLOSE, Block
+from uno_plugins.unfolders.beam.sweeps import Block
 
 WINDOW = 192  # samples; a mean cost over so many is good to 0.05
 NOISE_COST = -0.04  # the best path through noise costs 0, and scatters by half of this
 # Odds of 55 to 1, since a wrong fold shifts all that follows; of 16 to 1 where little does.
 LEAST_LEAD, LEAST_LEAD_AT_AN_END, END = 4.0, 2.8, 30
+LEAST_GAIN = 7.0  # of a whole record; noise gains so much once in a thousand
+LEAST_ALIAS_LEAD = 3.0  # 20 to 1; the prior on a signal's size is too rough to ask for more
+MOST_COST = 2.0  # of one sample, in a mean; a fault must not make its neighbours look like noise
+FLANK = 4  # samples on each side of a glitch that must be sound, for it to be mended
 
 NOISY = "the folded samples cannot be told from noise: too few bits or samples for this signal"
 RIVAL = "other fold counts fit almost as well"
@@ -34,21 +44,23 @@ DROPOUT = "the signal breaks off, as when samples are dropped; the offset across
 
 def lost(path: Path) -> Flags:
     """Where the path runs through what is noise for certain."""
-    return moving_mean(path.costs.clip(max=2), 4 * WINDOW) > NOISE_COST / 2
+    return moving_mean(path.costs.clip(max=MOST_COST), 4 * WINDOW) > NOISE_COST / 2
 
 
 def noisy(block: Block, path: Path) -> Flags:
-    mask = moving_mean(costs := path.costs.clip(max=2), WINDOW) > NOISE_COST
+    mask = moving_mean(costs := path.costs.clip(max=MOST_COST), WINDOW) > NOISE_COST
     mask |= moving_mean(costs, WINDOW // 2) > 0  # a burst between silences
     if block.variance is not None and block.is_wide:
         mask |= _interval_costs(path.misses, np.sqrt(12 * block.variance)) > NOISE_COST
-    return widened(mask | (path.costs.sum() > -CLOSE), WINDOW // 2)
+    return widened(mask | (path.costs.sum() > -LEAST_GAIN), WINDOW // 2)
 
 
 def crowded(path: Path) -> Flags:
     """Glitches without sound samples on both sides. They may be the flanks of a step."""
-    marks = np.concatenate((np.ones(4), path.glitches != 0, np.ones(4)))
-    return np.asarray((path.glitches != 0) & (np.convolve(marks, np.ones(9), "valid") > 1))
+    marks = np.pad(path.glitches != 0, FLANK, constant_values=True)
+    return np.asarray(
+        (path.glitches != 0) & (np.convolve(marks, np.ones(2 * FLANK + 1), "valid") > 1)
+    )
 
 
 def uneven(path: Path) -> Flags:
@@ -66,7 +78,7 @@ def findings(
     dropouts = (path.breaks != 0) | ((path.steps != 0) & ~is_uneven & ~near_a_break)
     flanks = crowded(path)
     firsts = np.flatnonzero(flanks & ~near_a_break)
-    dropouts[firsts[np.diff(firsts, prepend=-5) > 4]] = True
+    dropouts[firsts[np.diff(firsts, prepend=-np.inf) > FLANK]] = True
     least = np.full(len(block), LEAST_LEAD)
     least[:END] = least[-END:] = LEAST_LEAD_AT_AN_END
     found = findings_where(is_noise, NOISY) + findings_where(
@@ -83,17 +95,16 @@ def findings(
         )
     if not any(finding.unreliable for finding in found):
         aliases = settled(x := path.mended(block.y), model)
-        noise = max(model.variance / model.gain, LEAST_VARIANCE / 100)
-        found += findings_where(np.full(len(x), has_line(x, band, noise)), TONE)
-        found += findings_where(beyond(x, block.variance, band) & block.strays_matter, BEYOND)
+        has_tone = has_line(x, band) or has_partners(x, band)
+        found += findings_where(np.full(len(x), has_tone), TONE)
         for lead, reason in (aliases.slope_lead, SHORT), (aliases.tone_lead, TONE):
-            found += findings_where(np.full(len(block), lead < LEAST_LEAD - 1), reason)
+            found += findings_where(np.full(len(block), lead < LEAST_ALIAS_LEAD), reason)
     return found
 
 
 def beyond(x: Floats, variance: Floats | None, band: Spectrum) -> Flags:
     """Where `x` leaves `band` by as much as a wrong fold would, and by far more than its noise."""
-    if variance is None or band.redundancy < 1.5 or len(x) < 16:
+    if variance is None or band.redundancy < LEAST_BAND or len(x) < 16:
         return np.zeros(len(x), bool)
     noise = np.maximum(variance, LEAST_VARIANCE / 100)
     decades = np.clip(np.ceil(np.log10(np.ptp(x) ** 2 / noise.mean() + 1)), 2, 16)
@@ -112,7 +123,7 @@ def _interval_costs(misses: Floats, widths: Floats) -> Floats:
     widths = np.maximum(widths, 1e-6)
     edges = np.abs(misses) + np.array([[-1.0], [0.0], [1.0]])  # each fold that is near
     costs = []
-    for deviation in np.geomspace(0.03, 0.22, 5):
+    for deviation in np.geomspace(0.03, 0.22, 5):  # from easy to the limit
         inside = ndtr((widths / 2 - edges) / deviation) - ndtr((-widths / 2 - edges) / deviation)
         costs.append(moving_mean(-np.log(inside.sum(axis=0) / widths + 1e-3), 4 * WINDOW))
     return np.asarray(np.min(costs, axis=0))
