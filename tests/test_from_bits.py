@@ -294,3 +294,11 @@ def test_a_loop_that_is_lost_does_no_worse_than_answering_zero():
     fit = uno.recover(capture, A, noise=0.02, fidelity="likelihood", denoiser="soft-threshold")
     assert not fit.reliable
     assert nmse_db(fit.theta, theta) < 3
+
+
+@pytest.mark.parametrize("step", [0.7, 2.0])
+def test_a_denoiser_that_does_not_suit_the_signal_costs_nothing(step):
+    x = np.sin(step * np.arange(300))
+    capture = uno.encode(x, sampler="one-bit", oversample=1)
+    plain, denoised = (uno.decode(capture, denoiser=each).samples - x for each in (None, "wavelet"))
+    assert denoised.std() < 1.03 * plain.std()

@@ -186,3 +186,9 @@ def test_any_call_gives_a_result_or_one_line(
     else:
         assert result.samples.shape == result.doubtful.shape == x.shape
         assert np.isfinite(result.samples).all() and result.doubtful.any() != result.reliable
+
+
+@pytest.mark.parametrize("period", [3, 4])
+def test_a_long_round_tone_is_not_thinned_to_a_constant(period):
+    x = 0.4 * np.cos(2 * np.pi * np.arange(8192 * period - 9) / period + 1)
+    assert is_honest(uno.unfold(x, lam=1), x, 1)

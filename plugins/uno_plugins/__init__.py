@@ -71,8 +71,19 @@ FACTORIES = {
         "band-noise": "random:BandNoise",
         "tones": "periodic:Tones",
         "sawtooth": "periodic:Sawtooth",
+        "chirp": "modulated:Chirp",
+        "am": "modulated:Am",
+        "ofdm": "modulated:Ofdm",
     },
-    "metric": {"nmse": "errors:Nmse", "psnr": "errors:Psnr", "max-error": "errors:MaxError"},
+    "metric": {
+        "nmse": "errors:Nmse",
+        "psnr": "errors:Psnr",
+        "ssim": "ssim:Ssim",
+        "sinad": "converters:Sinad",
+        "enob": "converters:Enob",
+        "sfdr": "converters:Sfdr",
+        "max-error": "errors:MaxError",
+    },
 }
 FOLDERS = {"fidelity": "fidelities"}
 REQUIRES = {"bm3d": ["bm3d"], "dncnn": ["torch", "safetensors"], "tnrd": ["torch", "safetensors"]}

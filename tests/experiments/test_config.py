@@ -36,6 +36,10 @@ def study(source):
     return read_study(read_document(source))
 
 
+def keys(study):
+    return [case.key for case in study.cases]
+
+
 def labels(**system):
     cases = study({"signal": {"kind": "tones"}, "systems": {"s": system}}).cases
     return [case.labels for case in cases]
@@ -59,8 +63,12 @@ def labels(**system):
         ("bits = 32", "bitz = 3", ["line 15", "did you mean 'bits'"]),
         ('refiner = "none"', 'solver = "nonesuch"', ["line 11", "unknown solver"]),
         ("trials = 2", "trials = 250001", ["1,000,004 trials", "limit"]),
+        ("trials = 2", "trim = 20", ["line 1, trim", "40.04 Nyquist intervals"]),
+        ("trials = 2", 'figures.a = { x = "amplitud" }', ["figures.a.x", "'amplitude'"]),
+        ("trials = 2", 'figures.a = { x = "system", y = "sinad" }', ["list it in metrics"]),
+        ('kind = "paper"', 'file = "none/*.wav"', ["line 4", "holds no recording"]),
         ("trials = 2", "trials = true", ["line 1"]),
-        ("trials = 2", "version = 2", ["upgrade"]),
+        ("trials = 2", "version = 3", ["upgrade"]),
         ("trials = 2", "bits_per_nyquist = 4", ["systems.a", "under one a sample"]),
         ("trials = 2", "trials = = 2", ["not valid TOML", "line 1"]),
         ('kind = "paper"', 'file = "absent.wav"', ["line 4", "absent.wav"]),
@@ -88,7 +96,7 @@ def test_a_huge_sweep_is_refused_without_being_expanded():
 def test_the_file_may_be_saved_as_windows_does(tmp_path, encoding):
     (tmp_path / "plain.toml").write_text(GOOD)
     (tmp_path / "WIN.TOML").write_bytes(GOOD.replace("\n", "\r\n").encode(encoding))
-    assert study(tmp_path / "WIN.TOML").fingerprint == study(tmp_path / "plain.toml").fingerprint
+    assert keys(study(tmp_path / "WIN.TOML")) == keys(study(tmp_path / "plain.toml"))
 
 
 @given(
@@ -137,9 +145,7 @@ def test_objects_are_told_apart_by_their_state_and_code():
         return Apply(lambda x: gain * x)
 
     def key(stage):
-        return study(
-            {"signal": {"kind": "tones"}, "systems": {"s": {"refiner": stage}}}
-        ).fingerprint
+        return keys(study({"signal": {"kind": "tones"}, "systems": {"s": {"refiner": stage}}}))
 
     assert key(scaling(2)) == key(scaling(2)) != key(scaling(3))
     assert key(Apply(lambda x: x + 1)) != key(Apply(lambda x: x - 1))
@@ -155,7 +161,9 @@ def test_a_budget_sets_each_samplers_bits():
     assert [case.costs()["bits_per_nyquist"] for case in cases] == [100, 200, 96, 192]
 
 
-@pytest.mark.parametrize("kind", ["paper", "band-noise", "tones", "sawtooth"])
+@pytest.mark.parametrize(
+    "kind", ["paper", "band-noise", "tones", "sawtooth", "chirp", "am", "ofdm"]
+)
 def test_every_oversampling_samples_the_same_signal(kind):
     signal = {"kind": kind, "oversampling": 8, "samples": 256, "amplitude": 7, "noise": 0.1}
     problem = study({"signal": signal, "systems": {"a": {}}}).cases[0].problem
@@ -174,7 +182,7 @@ def test_a_file_is_found_beside_the_configuration_and_known_by_its_content(tmp_p
         marks.append(study(tmp_path / "c.toml"))
     draw = marks[1].cases[0].problem.draw(np.random.default_rng(0), 4)
     assert (draw.clean[::4] == x).all() and draw.rate == 32000
-    assert marks[0].fingerprint != marks[1].fingerprint
+    assert keys(marks[0]) != keys(marks[1])
 
 
 def test_the_examples_are_valid(tmp_path):
@@ -182,3 +190,16 @@ def test_the_examples_are_valid(tmp_path):
     (tmp_path / "docs.toml").write_text(re.search(r"```toml\n(.*?)```", text, re.DOTALL)[1])
     for path in (tmp_path / "docs.toml", *ROOT.glob("examples/*.toml")):
         assert len(study(path).cases) > 1
+
+
+def test_a_large_sweep_is_probed_first_and_built_as_it_runs():
+    def config(last):
+        sampler = {"lambda": [*range(1, 100), last], "bits": range(1, 91)}
+        signal = {"kind": "tones", "amplitude": range(1, 101)}
+        return {"trials": 1, "signal": signal, "systems": {"a": {"sampler": sampler}}}
+
+    large = study(config(100))
+    assert large.total == 900_000 and len(large.checked) == 100 + 99 + 89
+    assert next(large.walk()).labels == {"amplitude": 1, "sampler.lambda": 1, "sampler.bits": 1}
+    with pytest.raises(uno.UnoError, match="lambda"):
+        study(config(-1))

@@ -1,6 +1,7 @@
 import csv
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,14 @@ import uno_framework as uno
 from uno_framework.experiments.paper.catalogue import EXPERIMENTS
 from uno_framework.experiments.paper.reproduce import Reproduction
 
-NAMES = ["<script>alert(1)</script>", "=1+1", "_$\\bad{$ [red]", "a;=2+2"]
+NAMES = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "_$\\bad{$ [red]",
+    "a;=2+2",
+    r"a_b & 100%\input{x}",
+    "[λ→é]",
+]
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +55,43 @@ def test_the_page_opens_in_chromium_at_desktop_and_phone_width(report):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert [e for e in events if not e.startswith("data:")] == [(report / "report.html").as_uri()]
+
+
+@pytest.mark.parametrize("source", ["table.tex", "paper.tex"])
+def test_the_table_compiles_alone_and_in_a_paper_with_names_as_text(report, source):
+    if shutil.which("pdflatex") is None and not os.environ.get("CI"):
+        pytest.skip("pdflatex is not on the PATH")
+    paper = r"\documentclass{article}\begin{document}\input{table}After\end{document}"
+    (report / "paper.tex").write_text(paper)
+    subprocess.run(["pdflatex", "-halt-on-error", source], cwd=report, check=True, timeout=60)
+    pdf = ["pdftotext", source.replace("tex", "pdf"), "-"]
+    text = subprocess.run(pdf, cwd=report, check=True, capture_output=True).stdout.decode()
+    assert "& 100%\\input{x}" in text and ("After" in text) == (source == "paper.tex")
+
+
+def test_a_system_keeps_its_colour_and_a_setting_its_dash_and_idle_charts_are_left_out(tmp_path):
+    systems = {
+        "adc": {"sampler": "adc"},
+        "loop": {"sampler": {"name": "sigma-delta", "order": [1, 2]}},
+        "one-bit": {"sampler": "one-bit"},
+    }
+    signal = {"kind": "tones", "samples": 128}
+    config = {"trials": 1, "bits_per_nyquist": [32, 64], "signal": signal, "systems": systems}
+    found = uno.compare(config, tmp_path, jobs=1)
+    best = "loop (sampler.order = 2)"  # 32 ticks an interval buy it more than 4 bits a sample
+    assert [path.name for path in tmp_path.glob("figures/error-*")] == ["error-by-budget.pdf"]
+    assert f"{best} has the least error" in (tmp_path / "report.html").read_text("utf-8")
+
+    def styles(figure):
+        pairs = zip(figure.legends[0].texts, figure.legends[0].legend_handles, strict=True)
+        return {text.get_text(): (line.get_color(), line.get_linestyle()) for text, line in pairs}
+
+    every = styles(found.plot())
+    narrow = found.plot("bits_per_nyquist", facet="system", systems=["loop"], width=3.5)
+    assert styles(narrow).items() <= every.items() and narrow.get_figwidth() == 3.5
+    first, second = every["loop, order = 1"], every["loop, order = 2"]
+    assert first[0] == second[0] != every["adc"][0] and first[1] != second[1]
+    assert len(repr(found)) < 200 and "<td>one-bit</td>" in found._repr_html_()
 
 
 def test_every_preset_is_valid(tmp_path):

@@ -1,21 +1,27 @@
 import csv
+import hashlib
 import json
 import os
 import shutil
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import uno_framework as uno
-from uno_framework.experiments.run.tables import confidence_interval
+from uno_framework.experiments.config.document import read_document
+from uno_framework.experiments.config.study import read_study
+from uno_framework.experiments.run import cluster
+from uno_framework.experiments.run.code import Code, parts_of
+from uno_framework.experiments.run.intervals import confidence_interval
 
 FORMATS = Path(__file__).parents[1] / "formats"
 CONFIG = """
-trials = 6
+trials = 5
 
 [signal]
 kind = "paper"
@@ -27,6 +33,24 @@ sampler = { name = "uno", lambda = 1.0, bits = 400 }
 
 [systems.sigma-delta]
 sampler = { name = "modulo-sigma-delta", lambda = 1.0, bits = 400 }
+"""
+GAIN = """
+from uno_framework import Component, hookimpl
+
+class Gain:
+    def refine(self, estimate):
+        with open("calls", "a") as file:
+            file.write("x")
+        return 0.9 * estimate.values
+
+@hookimpl
+def uno_components():
+    return [Component(kind="refiner", name="gain", factory=Gain)]
+"""
+WITH_GAIN = """
+trials = 1
+signal = { kind = "tones", amplitude = 1 }
+systems.s = { sampler = "adc", refiner = "gain" }
 """
 UNO = [sys.executable, "-m", "uno_framework"]
 
@@ -59,7 +83,7 @@ def test_the_summary_is_the_mean_of_the_trials(finished):
             t for t in trials if (t["system"], t["amplitude"]) == (row["system"], row["amplitude"])
         ]
         mean = 10 * np.log10(np.mean([10 ** (float(t["nmse_db"]) / 10) for t in own]))
-        assert len(own) == 6 and float(row["nmse_db"]) == pytest.approx(mean, abs=1e-3)
+        assert len(own) == 5 and float(row["nmse_db"]) == pytest.approx(mean, abs=1e-3)
         assert float(row["nmse_db_low"]) < mean < float(row["nmse_db_high"])
         clock, comparators, limit = (18, 400, -80) if row["system"] == "uno" else (7200, 1, -90)
         assert (float(row["clock_rate"]), int(row["comparators"])) == (clock, comparators)
@@ -82,13 +106,13 @@ def test_a_killed_run_goes_on_and_two_jobs_match_one(finished, cli):
     before = journal.read_bytes()
     journal.write_bytes(before + b'{"case": "torn')
     ran = cli("compare -o out --jobs 2", finished / "c.toml")
-    assert ran.status == 0 and "24/24" in ran.err and "sigma-delta" in ran.out
-    assert rows("out") == rows(finished) and before.count(b"\n") < 24
+    assert ran.status == 0 and "20/20" in ran.err and "sigma-delta" in ran.out
+    assert rows("out") == rows(finished) and before.count(b"\n") < 20
     assert journal.read_bytes().startswith(before[: before.rfind(b"\n")])
-    assert journal.read_bytes().count(b"\n") == 24
+    assert journal.read_bytes().count(b"\n") == 20
 
 
-def test_a_cluster_matches_one_job(finished, cli):
+def test_a_cluster_is_checked_and_matches_one_job(finished, cli, install, monkeypatch):
     def dask(*arguments):
         line = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -98,20 +122,95 @@ def test_a_cluster_matches_one_job(finished, cli):
     try:
         wait_until(lambda: card.exists() and card.read_text().endswith("}"))
         address = json.loads(card.read_text())["address"]
-        started.append(dask("worker", address, "--nthreads", "2"))
+        started.append(dask("worker", address, "--nthreads", "2", "--no-nanny"))
         assert cli("compare -o out --scheduler", address, finished / "c.toml").status == 0
+
+        install("uno-gain", GAIN)
+        Path("gain.toml").write_text(WITH_GAIN)
+        assert cli("compare gain.toml -o g --scheduler", address).refused("lacks uno_gain")
+        Path("uno_gain.py").write_text("")  # only the worker imports from here
+        assert cli("compare gain.toml -o g --scheduler", address).refused("other code in uno_gain")
+
+        monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0)
+        with pytest.raises(uno.UnoError, match="lost its last worker"):
+            uno.compare(
+                finished / "c.toml", scheduler=address, progress=lambda *_: started[1].kill()
+            )
     finally:
         for process in reversed(started):
             process.terminate()
             process.wait()
     assert rows("out") == rows(finished)
+    (worker,) = json.loads(Path("out/run.json").read_text())["workers"].values()
+    assert worker["packages"]["numpy"] == f"version {np.__version__}"
 
 
-def test_another_system_changes_no_row_but_needs_another_folder(finished, cli):
-    Path("more.toml").write_text(CONFIG.replace("[systems.uno]", "[systems.first]\n[systems.uno]"))
-    assert cli("compare more.toml -o", finished).refused("different configuration")
-    assert cli("compare more.toml -o out").status == 0
-    assert [row for row in rows("out") if row["system"] != "first"] == rows(finished)
+def test_a_run_grows_by_what_it_lacks_and_equals_a_fresh_one(finished, cli):
+    smaller = CONFIG.replace("trials = 5", "trials = 3").partition("[systems.sigma-delta]")[0]
+    Path("small.toml").write_text(smaller.replace("[20, 50]", "20"))
+    uno.compare("small.toml", "out", jobs=1)
+    first = Path("out/trials.jsonl").read_bytes()
+    assert "3 of 20 trials were reused" in cli("compare -o out", finished / "c.toml").err
+    journal = Path("out/trials.jsonl").read_bytes()
+    assert journal.startswith(first) and journal.count(b"\n") == 20
+    for name in "results.csv", "summary.csv", "differences.csv":
+        assert rows("out", name) == rows(finished, name)
+    for other in "seed = 1" + CONFIG, CONFIG.replace("400", "40"):
+        Path("other.toml").write_text(other)
+        assert cli("compare other.toml -o out").refused("different configuration")
+
+
+def test_an_edited_plugin_is_run_again_and_a_new_metric_is_not(tmp_path, install, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    install("uno-gain", GAIN)
+    config, calls = tomllib.loads(WITH_GAIN), Path("calls")
+    assert uno.compare(config, "out").results[0]["nmse_db"] == pytest.approx(-20, abs=0.05)
+    again = uno.compare(config | {"metrics": ["max-error"], "trim": 2}, "out")
+    assert again.reused == 1 and calls.read_text() == "x"
+    assert again.results[0]["max-error"] == pytest.approx(0.1, rel=0.1)
+    Path(sys.modules["uno_gain"].__file__).write_text(GAIN.replace("0.9", "0.99"))
+    edited = uno.compare(config, "out")
+    assert edited.results[0]["nmse_db"] == pytest.approx(-40, abs=0.2)
+    assert edited.reused == 0 and "code has changed" in edited.notices[0]
+
+
+def test_an_object_is_known_by_the_helpers_that_it_calls():
+    def key(helper):
+        exec(f"def helper(x): return {helper}\ndef refine(e): return helper(e.values)", scope := {})
+        config = {"signal": {"kind": "tones"}, "systems": {"s": {"refiner": scope["refine"]}}}
+        return Code().key(parts_of(read_study(read_document(config)).cases[0]))
+
+    assert key("x + 1") == key("x + 1") != key("x + 2")
+
+
+def test_a_released_folder_resumes_under_its_own_seeds(tmp_path):
+    folder = shutil.copytree(FORMATS / "comparison-1", tmp_path / "old")
+    *kept, last = (folder / "trials.jsonl").read_bytes().splitlines(keepends=True)
+    (folder / "trials.jsonl").write_bytes(b"".join(kept))
+    comparison = uno.compare(folder / "config.toml", folder)
+    assert comparison.reused == 3 and "3 of them were made by older code" in comparison.notices[1]
+    truth, estimate = comparison.estimate(-1)
+    seed = hashlib.sha256(json.dumps([0, 1, json.loads(last)["case"]]).encode()).hexdigest()[:16]
+    capture = uno.encode(truth, rate=8, bandwidth=0.5, lam=1, bits=16, seed=int(seed, 16))
+    assert np.ptp(uno.decode(capture).samples - estimate) < 1e-9
+    assert json.loads((folder / "run.json").read_text())["paired"] is False
+
+
+def test_compiling_and_importing_are_no_part_of_a_trial(tmp_path, monkeypatch):
+    (tmp_path / "slow_to_import.py").write_text("import time; time.sleep(2)")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def refine(estimate):
+        import slow_to_import  # noqa: F401
+        from numba.core.compiler_lock import global_compiler_lock
+
+        with global_compiler_lock:
+            time.sleep(2)
+        return estimate.values
+
+    system = {"sampler": "adc", "refiner": refine}
+    config = {"trials": 1, "timeout": 1.5, "signal": {"kind": "tones"}, "systems": {"s": system}}
+    assert not uno.compare(config).results[0]["failed"]
 
 
 def test_a_strangers_files_are_not_overwritten(finished, cli):
@@ -119,12 +218,16 @@ def test_a_strangers_files_are_not_overwritten(finished, cli):
     assert cli("compare -o .", finished / "c.toml").refused("results.csv")
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_folder_still_opens(tmp_path, version):
     folder = shutil.copytree(FORMATS / f"comparison-{version}", tmp_path / "old")
     kept = (folder / "trials.jsonl").read_bytes()
     comparison = uno.compare(folder / "config.toml", folder)
-    assert (folder / "trials.jsonl").read_bytes() == kept
+    assert (folder / "trials.jsonl").read_bytes().startswith(kept)
+    if version == 3:  # it knows its code, so any other runs again
+        assert len(comparison.results) == kept.count(b"\n") and comparison.estimate(0)[1].any()
+        return
+    assert comparison.reused == kept.count(b"\n") and "older code" in comparison.notices[1]
     stored = sorted(json.loads(line)["nmse_db"] for line in kept.splitlines())
     assert sorted(row["nmse_db"] for row in comparison.results) == pytest.approx(stored, abs=1e-3)
 
@@ -161,3 +264,14 @@ def test_the_interval_covers_the_true_mean():
     random = np.random.default_rng(0)
     intervals = [confidence_interval(random.chisquare(8, 15)) for _ in range(400)]
     assert 0.92 <= np.mean([low <= 8 <= high for low, high in intervals]) <= 0.98
+
+
+def test_a_paired_interval_covers_the_true_ratio_and_is_narrower():
+    random, covered, narrower = np.random.default_rng(0), [], []
+    for _ in range(300):
+        signal = random.chisquare(4, 15)
+        one, other = 2 * signal * random.gamma(50, 0.02, 15), signal * random.gamma(50, 0.02, 15)
+        (low, high), alone = confidence_interval(one, other), confidence_interval(one)
+        covered.append(low <= 2 <= high)
+        narrower.append(high / low < alone[1] / alone[0])
+    assert 0.9 <= np.mean(covered) <= 0.99 and all(narrower)

@@ -109,3 +109,12 @@ def test_noise_is_not_taken_for_a_wider_band(law):
         result = round_trip(noisy, 16, thresholds=law, seed=seed)
         assert rms(result.samples, x) < 0.014
         assert "band" not in {finding.kind for finding in result.findings}
+
+
+@pytest.mark.parametrize("refiner", ["lowpass", "consistent"])
+@pytest.mark.parametrize("length", [700, 1142, 3000])
+def test_a_record_far_shorter_than_a_swing_of_its_band_keeps_its_shape(refiner, length):
+    x = np.linspace(-0.9, 0.9, length)
+    y = x + np.random.default_rng(0).normal(0, 1e-3, length)
+    result = uno.unfold(y, lam=1, bandwidth=1e-4, refiner=refiner)
+    assert np.abs(result.samples - x).max() < 1e-3

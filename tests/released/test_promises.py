@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +12,19 @@ import pytest
 
 import uno_framework as uno
 from released import seeded, surface
+from uno_framework.experiments.run import folder
 
 HERE = Path(__file__).parent
 FORMATS = HERE.parent / "formats"
 RELEASED = json.loads((HERE / "484b9f2.json").read_text())
 OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
+
+
+@pytest.fixture(autouse=True)
+def released_seeds(monkeypatch):
+    """As in a folder that the release began."""
+    unpaired = partial(folder.Journal, is_paired=False)
+    monkeypatch.setattr(folder, "Journal", unpaired)
 
 
 def test_every_name_takes_its_released_arguments():

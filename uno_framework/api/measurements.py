@@ -56,20 +56,29 @@ def from_values(y: ArrayLike, stages: Stages, first: complex | None) -> Measurem
     return Measurements(values.shape[:-1], len(parts) == 2, known, lambda: 0.0, notices)
 
 
-def from_capture(capture: Capture, stages: Stages, first: complex | None) -> Measurements:
+def from_capture(
+    capture: Capture, stages: Stages, first: complex | None, kept: Callable[..., Any] = cache
+) -> Measurements:
+    """`kept` makes a function remember its answer."""
     job = decoding(capture, first=None if capture.lam is None else first, **stages)
     (length, every), pipeline, is_complex = source_of(capture), job.pipeline, job.layout.is_complex
     blocks = tuple(block_of(capture, c, 0, capture.samples) for c in range(capture.channels))
     assert pipeline.solver is not None
 
-    @cache
-    def decoded() -> Result:
+    @kept
+    def decode() -> Result:
         result = job.result(Threads(job_count(None)))
         return replace(result, samples=np.ascontiguousarray(result.samples).view(float).ravel())
 
-    @cache
+    @kept
     def solved() -> list[Estimate]:
         return [pipeline.solve(block) for block in blocks]
+
+    @kept
+    def unfolded() -> list[Estimate]:
+        return [pipeline.unfold(each) for each in solved()]
+
+    decoded = cache(decode)
 
     def error() -> float:
         """Without oversampling a decoder adds nothing to the solver, and may take long to fail."""
@@ -88,7 +97,7 @@ def from_capture(capture: Capture, stages: Stages, first: complex | None) -> Mea
         "names_decoder": _names_any(stages),
         "decoded": decoded,
         "solved": solved,
-        "unfolded": cache(lambda: [pipeline.unfold(each) for each in solved()]),
+        "unfolded": unfolded,
     }
     channels = capture.channels // (1 + is_complex)
     shape = (length, channels) if channels > 1 else (length,)

@@ -64,12 +64,40 @@ def recover(
     Raises:
         UnoError: For bad input, stages that cannot work together, or one that breaks its contract.
     """
-    noise, settings = checks.non_negative("noise", noise), choose_settings(admm)
     stages = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
     if isinstance(measurements, Capture):
         given = from_capture(measurements, stages, first)
     else:
         given = from_values(measurements, stages, first)
+    loop = {"fidelity": fidelity, "denoiser": denoiser, "step": step}
+    return fitted(
+        given,
+        A,
+        noise=noise,
+        shape=shape,
+        real=real,
+        admm=admm,
+        callback=callback,
+        seed=seed,
+        **loop,
+    )
+
+
+def fitted(
+    given: Measurements,
+    A: Any,
+    *,
+    noise: float,
+    fidelity: Choice | None,
+    denoiser: Choice | None,
+    step: Choice | None,
+    shape: Sequence[int] | None,
+    real: bool | None,
+    admm: Mapping[str, Any] | None,
+    seed: int,
+    callback: Callback | None,
+) -> Fit:
+    noise, settings = checks.non_negative("noise", noise), choose_settings(admm)
     matrix, theta_shape, is_complex = _real_problem(given, A, shape, real)
     prior = Prior(
         choose_denoiser(denoiser, theta_shape, A is not None), theta_shape, 1 + is_complex

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from uno_framework.cli import options
-from uno_framework.cli.output import print_json, printable
+from uno_framework.cli.output import notes, print_json, printable
 
 
 def reproduce(
@@ -30,6 +30,7 @@ def reproduce(
     reproduction = Reproduction(names or (), output)
     with workers(jobs, scheduler) as pool, progress_bar("trials") as advance:
         sections = reproduction.run(pool, advance)
+    notes(reproduction.notices)
     report = output / "report.html"
     if as_json:
         print_json({"report": str(report), "experiments": list(sections)})

@@ -52,7 +52,7 @@ class Destination:
                 summary = job.run(keep, Threads(job_count(jobs), advance))
             samples = Shifted(recovered, summary.offsets)
             if self.plot is not None:
-                from uno_framework.experiments.pictures import result_figure
+                from uno_framework.views.figures import result_figure
 
                 figure = result_figure(samples, folded, job.rate, job.context.lam, summary.findings)
                 # The picture lands only if the samples do.

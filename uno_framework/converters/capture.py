@@ -18,6 +18,7 @@ from uno_framework.core.types import Block, Context, Finding
 from uno_framework.errors import UnoError
 from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.checks import non_negative, real_array, whole
+from uno_framework.views.text import Viewed, remarks_on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +49,7 @@ SIGNS = "every threshold is zero, so the bits hold no scale"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Capture:
+class Capture(Viewed):
     """The output of a sampler. Make one with `encode`, `load`, `wrap` or `Capture.from_bits`.
 
     The public attributes are `sampler`, `samples`, `channels`, `rate`, `bandwidth`, `band`,
@@ -106,11 +107,12 @@ class Capture:
         """What the converter reported, such as overload, by its own sample count."""
         return self._findings
 
-    def __repr__(self) -> str:
-        return (
-            f"Capture(sampler={self.sampler!r}, samples={self.samples}, channels={self.channels}, "
-            f"rate={self.rate!r}, bandwidth={self.bandwidth!r}, lam={self.lam!r})"
-        )
+    def _facts(self) -> dict[str, object]:
+        names = "sampler", "samples", "channels", "rate", "bandwidth", "lam"
+        return {name: getattr(self, name) for name in names}
+
+    def _remarks(self) -> list[str]:
+        return remarks_on(self.findings)
 
     def _block(self, channel: int, start: int, stop: int) -> Block:
         return Block(

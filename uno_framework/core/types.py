@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from uno_framework.core.models.folding import Folding
 from uno_framework.core.models.spectrum import Spectrum
 from uno_framework.numerics.arrays import Floats
+from uno_framework.views.text import Viewed, remarks_on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,8 +142,8 @@ class Outcome:
     findings: tuple[Finding, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Viewed):
     """A recovered signal and the verdict on it.
 
     Attributes:
@@ -180,3 +181,18 @@ class Result:
                 each.unreliable
             )
         return mask
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the folded and the recovered signal, with doubts shaded."""
+        from uno_framework.views.figures import result_figure
+
+        columns = (np.ascontiguousarray(x).view(float) for x in (self.samples, self.folded))
+        samples, folded = (x.reshape(len(self.samples), -1) for x in columns)
+        return result_figure(samples, folded, self.rate, self.lam, self.findings)
+
+    def _facts(self) -> dict[str, object]:
+        own = {name: getattr(self, name) for name in ("rate", "lam", "rms_error", "reliable")}
+        return {"shape": self.samples.shape, **own, "findings": len(self.findings)}
+
+    def _remarks(self) -> list[str]:
+        return remarks_on(self.findings)

@@ -1,40 +1,136 @@
 """`uno.compare`"""
 
+import math
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
-from itertools import groupby
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from operator import index
 from pathlib import Path
-from typing import Any
-
-import cloudpickle
+from typing import TYPE_CHECKING, Any
 
 from uno_framework.errors import UnoError
-from uno_framework.experiments.config.cases import Case
-from uno_framework.experiments.config.document import read_document
-from uno_framework.experiments.config.problems import Synthetic
+from uno_framework.experiments.config.document import Document, read_document
+from uno_framework.experiments.config.figures import read_figures
 from uno_framework.experiments.config.study import Study, read_study
-from uno_framework.experiments.run.executors import Workers, workers
-from uno_framework.experiments.run.folder import check_folder, opened
-from uno_framework.experiments.run.tables import Scored, metric_faults, scored_cases, trial_rows
-from uno_framework.experiments.run.trial import Record, run_trial
+from uno_framework.experiments.report.formatting import summary_grid
+from uno_framework.experiments.report.standings import standings
+from uno_framework.experiments.run.clock import Clock, Memo
+from uno_framework.experiments.run.executors import workers
+from uno_framework.experiments.run.running import Finished, check_study, run_study
+from uno_framework.experiments.run.tables import trial_rows
+from uno_framework.experiments.run.tasks import task_of
+from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.threads import Progress
+from uno_framework.views.text import Viewed, html_table
 
-MOST_TRACES = 6  # for each system
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_ROWS = 50
+SAME_DB = 1e-3
 
 
-@dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """The outcome of `compare`. Each list can be given to ``pandas.DataFrame``.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Viewed):
+    """The outcome of `compare`. Each list of rows can be given to ``pandas.DataFrame``.
 
     Attributes:
         results: A row for each trial, as in ``results.csv``.
         summary: A row for each system at each point of the sweep, as in ``summary.csv``.
+        differences: A row for each pair that competes, as in ``differences.csv``.
+        reused: How many trials came from the folder.
+        notices: What the command would print beside its table.
     """
 
     results: list[dict[str, Any]]
     summary: list[dict[str, Any]]
+    differences: list[dict[str, Any]] = field(default_factory=list)
+    reused: int = field(default=0, compare=False)
+    notices: tuple[str, ...] = field(default=(), compare=False)
+
+    def to_frame(self, table: str = "results") -> Any:
+        """``"results"``, ``"summary"`` or ``"differences"``, as a pandas DataFrame."""
+        if table not in ("results", "summary", "differences"):
+            raise UnoError(f"there is no table {table!r}; ask for results, summary or differences")
+        try:
+            import pandas
+        except ImportError as error:
+            raise UnoError("to_frame needs pandas; run: pip install pandas") from error
+        return pandas.DataFrame(getattr(self, table))
+
+    def estimate(self, row: int | Mapping[str, Any]) -> tuple[Floats, Floats]:
+        """The truth and the estimate, as they were scored, behind a row of `results` or its index.
+
+        An estimate that was not kept is made again. A trial that gave no answer gives zeros.
+        """
+        study, finished = self._behind()
+        trials = [trial for each in finished.scored for trial in each.trials()]
+        case, number, record = trials[self._place(row, study)]
+        trial = finished.agenda.trial(case, number)
+        truth = task_of(case, trial.run_seed, number, Memo(Clock())).truth
+        estimate = finished.estimates.of(record) if record.get("answered", True) else 0 * truth
+        if estimate is None:
+            with workers(1, None) as pool:
+                (again,) = pool.submit(finished.agenda.batch([replace(trial, metrics={})])).result()
+            if not math.isclose(again["nmse_db"], record["nmse_db"], abs_tol=SAME_DB):
+                raise UnoError(
+                    "other code made this row, and its estimate was not kept; use a new folder"
+                )
+            estimate = again.get("estimate", 0 * truth)
+        part = trial.scored_part(len(truth))
+        return truth[part].copy(), estimate.reshape(truth.shape)[part]
+
+    def plot(self, x: str | None = None, y: str = "nmse_db", **options: Any) -> "Figure":
+        """A chart, with the keys of a `[figures.NAME]` table; by default the report's first."""
+        from uno_framework.experiments.report.sweeps import chosen_charts, sweep_figure
+
+        study, finished = self._behind()
+        if x is None and y == "nmse_db" and not options and study.figures:
+            return sweep_figure(finished.scored, next(iter(study.figures.values())))
+        usual = next(iter(chosen_charts(finished.scored).values()), None)
+        table = {"x": x or (usual.x if usual else "system"), "y": y, **options}
+        scores = [*study.metrics, *self.summary[0].keys() & {"psnr_db"}]
+        charts = read_figures(Document({}), {"plot": table}, study.sizes, study.swept, scores)
+        return sweep_figure(finished.scored, charts["plot"])
+
+    def _behind(self) -> tuple[Study, Finished]:
+        if "_run" not in vars(self):
+            raise UnoError("this Comparison holds only its rows; call compare on its folder again")
+        run: tuple[Study, Finished] = vars(self)["_run"]
+        return run
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle has the rows alone."""
+        return {name: value for name, value in vars(self).items() if name != "_run"}
+
+    def _place(self, row: Any, study: Study) -> int:
+        if not hasattr(row, "keys"):
+            if not -len(self.results) <= index(row) < len(self.results):
+                raise UnoError(f"there is no row {row}; results has {len(self.results):,}")
+            return index(row)
+        keys = [key for key in ("system", "trial", "file", *study.swept) if key in row]
+        asked = {key: None if row[key] != row[key] else row[key] for key in keys}  # NaN is pandas'
+        found = [
+            k for k, own in enumerate(self.results) if all(own.get(n) == asked[n] for n in keys)
+        ]
+        if len(found) != 1:
+            raise UnoError(f"{len(found)} rows of results match {asked}; give one of them")
+        return found[0]
+
+    def _facts(self) -> dict[str, object]:
+        systems = list(dict.fromkeys(row["system"] for row in self.summary))
+        counts = {"cases": len(self.summary), "trials": len(self.results)}
+        return {"systems": systems, **counts, "reused": self.reused}
+
+    def _repr_html_(self) -> str:
+        if "_run" not in vars(self):
+            return super()._repr_html_()
+        study, finished = self._behind()
+        grid = summary_grid(study, finished.scored[:MOST_ROWS])
+        more = [f"These are the first {MOST_ROWS} rows."] * (len(self.summary) > MOST_ROWS)
+        return html_table(
+            grid.headings, grid.rows, [*more, *standings(finished.scored), *self.notices]
+        )
 
 
 def compare(
@@ -48,9 +144,10 @@ def compare(
     """Run the comparison that a TOML file describes.
 
     Args:
-        config: The file, or a mapping of the same form, in which a stage may be an object.
-        output: The folder for the report and tables. A run that was stopped goes on from
-            what the folder holds. Without one, nothing is written.
+        config: The file, or a mapping of the same form. There a stage may be an object, and a
+            signal, θ, matrix or metric an array, an operator or a function.
+        output: The folder for the report and tables. Only what it lacks is computed. Without
+            one, nothing is written.
         jobs: How many trials run at once on this machine; by default one for each core.
         scheduler: The address of a dask.distributed scheduler to use instead.
         progress: Called with the number of trials done and the number in all.
@@ -61,61 +158,13 @@ def compare(
     study, folder = read_study(read_document(config)), None if output is None else Path(output)
     check_study(study, folder)
     with workers(jobs, scheduler) as pool:
-        scored = run_study(study, folder, pool, progress)
-    return Comparison(results=trial_rows(study, scored), summary=[each.summary for each in scored])
-
-
-def check_study(study: Study, folder: Path | None) -> None:
-    if folder is not None:
-        check_folder(folder, study)
-    stages = {type(s.named.stage): s.named for case in study.cases for s in case.stages.values()}
-    signals = [case.problem.signal for case in study.cases if isinstance(case.problem, Synthetic)]
-    stages |= {type(s.named.stage): s.named for s in (*signals, *study.metrics.values())}
-    for named in stages.values():
-        try:
-            cloudpickle.dumps(named.stage)
-        except Exception as error:
-            raise UnoError(
-                f"{named} cannot be sent to a worker ({error}); "
-                "let it open files, locks and devices when it runs, not when it is made"
-            ) from error
-
-
-def run_study(
-    study: Study, folder: Path | None, pool: Workers, progress: Progress | None
-) -> list[Scored]:
-    cases = {case.key: case for case in study.cases}
-    traced, total = _traced(study), len(cases) * study.trials
-    with opened(folder, study) as journal:
-
-        def calls() -> Iterator[tuple[tuple[str, int], Callable[[], Record]]]:
-            for trial in range(study.trials):
-                for key, case in cases.items():
-                    if (key, trial) not in journal.records:
-                        with_trace = trial == 0 and case in traced
-                        yield (
-                            (key, trial),
-                            partial(run_trial, case, study.metrics, study.seed, trial, with_trace),
-                        )
-
-        report = progress or (lambda done, total: None)
-        report(len(journal.records), total)
-        for (key, trial), record in pool.results(calls(), study.timeout):
-            journal.add(key, trial, record)
-            report(len(journal.records), total)
-        scored = scored_cases(study, journal.records)
-        study.notices[:] = dict.fromkeys([*study.notices, *metric_faults(scored)])
-        if folder is not None:
-            from uno_framework.experiments.report.comparison import write_outputs
-
-            write_outputs(folder, study, scored)
-    return scored
-
-
-def _traced(study: Study) -> set[Case]:
-    """The cases whose first trial is drawn: a few of each system, evenly spread."""
-    chosen = set()
-    for _, group in groupby(study.cases, key=lambda case: case.system):
-        own = list(group)
-        chosen |= {own[round(k * (len(own) - 1) / (MOST_TRACES - 1))] for k in range(MOST_TRACES)}
-    return chosen
+        finished = run_study(study, folder, pool, progress)
+    comparison = Comparison(
+        results=trial_rows(study, finished.scored),
+        summary=[each.summary for each in finished.scored],
+        differences=[each.row(study.swept) for each in finished.differences],
+        reused=finished.agenda.reused,
+        notices=tuple(study.notices),
+    )
+    vars(comparison)["_run"] = study, finished  # not a field, so that the rows stay plain data
+    return comparison

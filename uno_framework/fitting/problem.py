@@ -15,13 +15,14 @@ from uno_framework.core.interfaces import Step
 from uno_framework.core.types import Block, Estimate, Finding, Result
 from uno_framework.numerics.arrays import Floats, rms
 from uno_framework.numerics.interpolation import interpolation_matrix
+from uno_framework.views.text import Viewed, remarks_on
 
 # Halfway, in dB, between a fit that is surely useful (−20) and one that is surely not (−6).
 MOST_ERROR = 10 ** (-12 / 20)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Fit:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit(Viewed):
     """The outcome of `recover`.
 
     Attributes:
@@ -46,6 +47,20 @@ class Fit:
     def reliable(self) -> bool:
         """False if the loop did not converge, or any finding says that θ cannot be trusted."""
         return self.converged and not any(finding.unreliable for finding in self.findings)
+
+    def plot(self) -> Any:
+        """A matplotlib figure of θ, and of how the loop came to rest."""
+        from uno_framework.views.figures import fit_figure
+
+        return fit_figure(self.theta, [each.residual for each in self.history], self.reliable)
+
+    def _facts(self) -> dict[str, object]:
+        own = {name: getattr(self, name) for name in ("converged", "rms_error", "reliable")}
+        counts = {"iterations": len(self.history), "findings": len(self.findings)}
+        return {"shape": self.theta.shape, **own, **counts}
+
+    def _remarks(self) -> list[str]:
+        return remarks_on(self.findings)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,6 +10,7 @@ from uno_framework.numerics import checks
 from uno_framework.numerics.thresholds import LAWS
 from uno_framework.planning.model import LIMIT, SAMPLES, Design
 from uno_framework.planning.paper import paper_figures
+from uno_framework.views.text import Viewed
 
 TRIALS = 20
 TOLERANCE = 10 ** (2 / 20)
@@ -19,8 +20,8 @@ MEASURED_OVERSAMPLING = (4, 64)
 MEASURED_AMPLITUDE = (5, 1000)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Plan(Viewed):
     """What the default stages will reach on band-limited noise. Errors are in the signal's units.
 
     Attributes:
@@ -46,6 +47,13 @@ class Plan:
     advice: tuple[str, ...]
     paper: Mapping[str, float | None]
     measured: Mapping[str, float | None] | None = None
+
+    def _facts(self) -> dict[str, object]:
+        names = "bits", "rms_error", "safe", "feasible", "least_safe_bits"
+        return {name: getattr(self, name) for name in names}
+
+    def _remarks(self) -> tuple[str, ...]:
+        return self.advice
 
 
 def plan(

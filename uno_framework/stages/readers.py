@@ -38,6 +38,12 @@ def traits_for(path: Path, choice: Choice | None = None) -> Traits | None:
     return next((traits for _, traits in _installed() if _takes(traits, format_suffix(path))), None)
 
 
+def known_suffixes(purpose: Purpose) -> tuple[str, ...]:
+    """Those that some reader takes, in lower case."""
+    suited = (traits for _, traits in _installed() if serves(traits, purpose))
+    return tuple(suffix.lower() for traits in suited for suffix in traits.suffixes)
+
+
 def _by_suffix(suffix: str, purpose: Purpose) -> str:
     suited, known = [], list[str]()
     for name, traits in _installed():

@@ -81,10 +81,11 @@ def _faulty_bounds(block: Block) -> tuple[Floats, Floats, float]:
 
 
 class Intervals(Evidence):
-    """A share of the samples, `strays`, may lie outside their intervals. It is learned."""
+    """A share of the samples, `strays`, lie outside their intervals. Unless given, it is learned."""
 
-    def __init__(self, bounds: Bounds) -> None:
-        self.bounds, self.size, self.strays = bounds, bounds.size, FIRST_STRAYS
+    def __init__(self, bounds: Bounds, strays: float | None = None) -> None:
+        self.bounds, self.size, self.strays = bounds, bounds.size, strays or FIRST_STRAYS
+        self._learns = strays is None
 
     def posterior(self, guess: Floats, variance: float) -> tuple[Floats, float]:
         total = variance + self.bounds.blur**2
@@ -93,6 +94,8 @@ class Intervals(Evidence):
         return mean, variance * (1 - variance / total * float(shrink.mean()))
 
     def learn(self, guess: Floats, variance: float) -> None:
+        if not self._learns:
+            return
         inside = self._moments(guess, math.sqrt(variance + self.bounds.blur**2))[0]
         for _ in range(4):  # of expectation and maximisation
             outside = (1 - inside) * self._stray_odds

@@ -24,7 +24,9 @@ class Shaped(Evidence):
     """About the `length` values of one channel of y, each `every` samples of the stream apart."""
 
     def __init__(self, stream: Stream, every: int, length: int) -> None:
-        ticks, order = stream.ticks * every, stream.order
+        ticks, order = stream.ticks * every, stream.shaping.order
+        taps = stream.shaping.taps
+        is_plain, lag = stream.shaping.peak_gain is None, len(taps) - 1
         window = np.ones(1)
         for _ in range(order + 2):  # with two more than the order, little noise is aliased
             window = np.convolve(window, np.full(ticks, 1 / ticks))
@@ -34,15 +36,16 @@ class Shaped(Evidence):
         lead, count = (len(window) - 1) // ticks, max((len(levels) - len(window)) // ticks + 1, 0)
         self._readings = upfirdn(window[::-1], levels, down=ticks)[lead : lead + count]
         pulse = interpolation_pulse(ticks)
-        shaped = np.diff(np.pad(window, order), order)
+        shaped = np.convolve(window, taps[::-1])
         # Reading j weighs y[j + k − before] by direct[k], and by echo[k] through the error.
-        spare = -(-order // ticks)
+        spare = -(-lag // ticks)
         pulse, self._before = np.pad(pulse, spare * ticks), len(pulse) // 2 // ticks + spare
         self._direct = fftconvolve(window, pulse)[::ticks]
-        self._echo = (-1) ** order * fftconvolve(shaped, pulse)[order::ticks][: len(self._direct)]
-        self._held = FIRST_HELD[order]
+        self._echo = fftconvolve(shaped, pulse)[lag::ticks][: len(self._direct)]
+        error, held = (FIRST_ERROR[order], -FIRST_HELD[order]) if is_plain else stream.shaping.error
+        self._held = -held
         self._noise = fftconvolve(shaped, shaped[::-1])[len(shaped) - 1 :: ticks]
-        self._error, self._length = FIRST_ERROR[order] * stream.span**2, length
+        self._error, self._length = error * stream.span**2, length
         self.size = rms(self._readings) if count else stream.span
         self._shape, self._first_held = _response(self._noise).clip(1e-300), self._held
         self._set_taps()
@@ -70,7 +73,7 @@ class Shaped(Evidence):
         echo = self._filtered(guess, self._echo)
         information = echo @ cho_solve_banded((self._solved[1], True), echo, check_finite=False)
         pull = -weights @ echo + (self._first_held - self._held) / HELD_DOUBT**2
-        self._held = float(np.clip(self._held + pull / (information + HELD_DOUBT**-2), -0.5, 1.5))
+        self._held = float(np.clip(self._held + pull / (information + HELD_DOUBT**-2), -1, 1.5))
         self._set_taps()
 
     def _set_taps(self) -> None:

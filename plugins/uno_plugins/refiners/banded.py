@@ -43,7 +43,8 @@ def factor_and_solve(bands: Floats, moments: Floats, width: int) -> None:
     size, w, one = len(moments) - width, u(width), u(1)
     diagonal, own = bands[::width].copy(), np.empty(width)
     for j in range(u(size)):
-        scale = 1 / math.sqrt(max(bands[j * w], 1e-14 * diagonal[j]))  # against rounding
+        # A pivot that rounding has eaten would blow up all that follow, so its column is held.
+        scale = 1 / math.sqrt(bands[j * w] if bands[j * w] > 5e-15 * diagonal[j] else diagonal[j])
         moments[j] *= scale
         for d in range(one, w):
             own[d] = bands[j * w + d] = bands[j * w + d] * scale

@@ -55,7 +55,9 @@ class Basis:
             self.rows, self.squares, self.advance, all_weights, all_pull, x
         )
         # The outermost kernels are hardly observed; a trace of damping keeps them in hand.
-        factor[:: self.rows.shape[1]] += 1e-14 * factor[:: self.rows.shape[1]] + 1e-12 * prior.min()
+        # It must outweigh the rounding in the sums, which grows with the rows to a kernel.
+        diagonal, trace = factor[:: self.rows.shape[1]], 1e-14 * max(self.spacing / 64, 1)
+        diagonal += trace * diagonal + 1e-12 * prior.min()
         banded.factor_and_solve(factor, step, self.rows.shape[1])
         banded.add_synthesis(self.rows, self.advance, step, x)
         return Projection(self, x, factor)

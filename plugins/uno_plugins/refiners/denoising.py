@@ -17,6 +17,8 @@ from uno_plugins.refiners.consistent.spectrum import sharpened
 
 PASSES = 3  # more gain under 0.1 dB on speech and ECG
 LEAST_SHARE = 1e-3
+# With no matrix, only the denoiser could gainsay a sample, and a poor one would gainsay many.
+NO_STRAYS = 1e-200
 
 
 class _Exchange(Schedule):
@@ -72,7 +74,7 @@ def denoised(estimate: Estimate, denoiser: Any) -> Outcome:
         kept = slice(-context.start % every, None, every)
         evidence: Oversampled | Intervals = Oversampled(estimate, found, kept)
     else:
-        evidence = Intervals(Bounds.of(estimate))
+        evidence = Intervals(Bounds.of(estimate), NO_STRAYS)
     own = plain.values[kept]
     prior = prior_for(denoiser, own.shape)
     exchange = _Exchange(evidence, prior, own, float(variance[kept].mean()))

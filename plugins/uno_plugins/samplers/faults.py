@@ -1,15 +1,69 @@
-"""The faults of a real folder and of real comparators; see docs/methods.md."""
+"""The faults of real converters; see docs/rivals.md. A capture does not record them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uno_framework import Block, Comparators, Context, UnoError, fold
-from uno_plugins.common import Floats
+from uno_plugins.common import Floats, check_positive, check_range
 
 DAC_STEPS = 4096  # their errors repeat beyond this many folds
 SHORTEST_STEP = 0.1  # times 2λ
+MOST_FOLD_ERROR = 0.25
 BITS_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faults:
+    """The options that every converter has."""
+
+    comparator_noise: float = 0.0
+    flips: float = 0.0
+    jitter: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_positive("comparator_noise", self.comparator_noise or None)
+        check_range("flips", self.flips, 0, 1)
+        check_positive("jitter", self.jitter or None)
+
+    @property
+    def is_ideal(self) -> bool:
+        return not (self.comparator_noise or self.flips or self.jitter)
+
+    def front(
+        self, x: Floats, context: Context, state: "Bench | None"
+    ) -> tuple[Floats, "Bench | None"]:
+        """What reaches the comparators, and the bench if there is any fault."""
+        if self.is_ideal:
+            return x, state
+        bench = state or Bench(context)
+        return bench.jittered(x, self.jitter * context.rate), bench
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldingFaults(Faults):
+    """Those of a converter that folds."""
+
+    fold_error: float = 0.0
+    glitches: float = 0.0
+    hysteresis: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("fold_error", self.fold_error, 0, MOST_FOLD_ERROR)
+        check_range("glitches", self.glitches, 0, 1)
+        check_positive("hysteresis", self.hysteresis or None)
+
+    def front(
+        self, x: Floats, context: Context, state: "Bench | None"
+    ) -> tuple[Floats, "Bench | None"]:
+        assert context.lam is not None
+        x, state = super().front(x, context, state)
+        if not (self.fold_error or self.glitches or self.hysteresis):
+            return fold(x, context.lam), state
+        bench, faults = state or Bench(context), (self.hysteresis, self.fold_error, self.glitches)
+        return bench.folded(x.ravel(), context.lam, *faults).reshape(x.shape), bench
 
 
 class Bench:
@@ -19,10 +73,25 @@ class Bench:
     """
 
     def __init__(self, context: Context) -> None:
-        streams = np.random.default_rng([context.seed, context.channel]).spawn(4)
-        steps, self._glitches, self._noise, self._flips = streams
+        streams = np.random.default_rng([context.seed, context.channel]).spawn(5)
+        steps, self._glitches, self._noise, self._flips, self._jitter = streams
         self._step_errors = steps.standard_normal(DAC_STEPS)
         self._last_count: float | None = None
+
+    def jittered(self, x: Floats, deviation: float) -> Floats:
+        """`x` with each tick taken early or late. `deviation` is in samples."""
+        if not deviation:
+            return x
+        from scipy.ndimage import map_coordinates
+
+        times = np.arange(x.size) + self._jitter.normal(0, deviation * x.size / len(x), x.size)
+        return np.reshape(map_coordinates(x.ravel(), [times], order=5, mode="mirror"), x.shape)
+
+    def noise(self, deviation: float, shape: tuple[int, ...]) -> Floats:
+        return self._noise.normal(0, deviation, shape) if deviation else np.zeros(shape)
+
+    def flips(self, chance: float, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+        return self._flips.random(shape) < chance if chance else np.zeros(shape, bool)
 
     def folded(
         self, x: Floats, lam: float, hysteresis: float, fold_error: float = 0, glitches: float = 0
@@ -59,8 +128,10 @@ class Bench:
             counts[k] = min(max(counts[k - 1] if k else before, least[k]), most[k])
         return counts
 
-    def disturbed(self, block: Block, y: Floats, noise: float, flips: float) -> Block:
+    def disturbed(self, block: Block, y: Floats, faults: Faults) -> Block:
         """`block`, the ideal comparisons of `y`, as faulty comparators would have made it."""
+        if not ((noise := faults.comparator_noise) or faults.flips):
+            return block
         packed = block.arrays["bits"].copy()
         rows = max(BITS_AT_ONCE // Comparators(block).count, 1)
         for start in range(0, len(y), rows):
@@ -70,9 +141,7 @@ class Bench:
             bits = ideal.bits()
             if noise:
                 bits = self._noise.normal(y[part, None], noise, bits.shape) >= ideal.thresholds()
-            if flips:
-                bits ^= self._flips.random(bits.shape) < flips
-            packed[part] = np.packbits(bits, axis=1)
+            packed[part] = np.packbits(bits ^ self.flips(faults.flips, bits.shape), axis=1)
         return replace(block, arrays={"bits": packed})
 
 

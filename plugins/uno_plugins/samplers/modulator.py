@@ -7,15 +7,64 @@ from numpy.typing import NDArray
 
 from uno_framework.kit import compiled
 from uno_plugins.common import Flags, Floats
+from uno_plugins.samplers.shaping import Shaping
 
 # The most error that the loop holds, over the full scale. Order 1 never needs more while its
 # input is in range; order 2 does only when its input stays above about 0.9 of the range.
 FIRST_ORDER_LIMIT = 1 + 1e-9
 SECOND_ORDER_LIMIT = 16.0
+Bits = NDArray[np.uint8]
+
+
+class Loop:
+    """A modulator of any shaping, with noise at its comparator. Its range is ±1."""
+
+    def __init__(self, shaping: Shaping) -> None:
+        self._sections, self._is_plain = shaping.sections, shaping.peak_gain is None
+        self._state, self._order = np.zeros((len(self._sections), 2)), shaping.order
+
+    def run(self, x: Floats, noise: Floats, errors: Floats | None = None) -> tuple[Bits, Flags]:
+        """The bits for `x` of samples × ticks, and the samples in which the loop saturated."""
+        bits, saturated = np.empty(x.shape, np.uint8), np.zeros(len(x), np.bool_)
+        limit = FIRST_ORDER_LIMIT if self._order == 1 else SECOND_ORDER_LIMIT
+        errors = np.empty(x.size) if errors is None else errors
+        how = self._sections, self._state, limit, self._is_plain
+        _shaped(x.ravel(), noise.ravel(), *how, bits.ravel(), errors, saturated)
+        return bits, saturated
+
+
+@compiled
+def _shaped(
+    x: Floats,
+    noise: Floats,
+    sections: Floats,
+    state: Floats,
+    limit: float,
+    is_plain: bool,
+    bits: Bits,
+    errors: Floats,
+    saturated: Flags,
+) -> None:
+    """Each section passes its input straight on, so H·e is e plus what the states hold."""
+    ticks, room = len(x) // len(saturated), limit + np.abs(noise).max()
+    for tick in range(len(x)):
+        wanted = x[tick]
+        for i in range(len(state)):
+            wanted += state[i, 0]
+        bits[tick] = wanted + noise[tick] >= 0
+        errors[tick] = value = 2.0 * bits[tick] - 1 - wanted
+        if abs(value) > room:  # a loop of higher order does not recover unless it is cleared
+            saturated[tick // ticks], value = True, math.copysign(room, value) * is_plain
+            state *= is_plain
+        for i in range(len(state)):
+            out = value + state[i, 0]
+            state[i, 0] = sections[i, 1] * value - sections[i, 4] * out + state[i, 1]
+            state[i, 1] = sections[i, 2] * value - sections[i, 5] * out
+            value = out
 
 
 def modulate(x: Floats, span: float, order: int, errors: Floats) -> tuple[NDArray[np.uint8], Flags]:
-    """y = x/span + (1 − z⁻¹)^order e, with y = ±1, for `x` of samples × ticks.
+    """y = x/span + (1 − z⁻¹)^order e, with y = ±1, for `x` of samples × ticks; quickly.
 
     Returns the packed bits, and the samples in which the loop saturated. `errors` holds the
     last two values of e, and is brought up to date.

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 from uno_framework import Block, Comparators, Context
 from uno_plugins.common import Floats, check_positive, check_range
+from uno_plugins.samplers.faults import Bench, Faults
 from uno_plugins.samplers.full_scale import chosen_range, overload
 from uno_plugins.samplers.uno import MOST_BITS, ThresholdLaw
 
 
 @dataclass(frozen=True, kw_only=True)
-class OneBit:
+class OneBit(Faults):
     """Compare with `bits` time-varying thresholds across ±full_scale, without folding."""
 
     full_scale: float | None = None
@@ -24,12 +25,16 @@ class OneBit:
     def __post_init__(self) -> None:
         check_positive("full_scale", self.full_scale)
         check_range("bits", self.bits, 1, MOST_BITS)
+        super().__post_init__()
 
     @property
     def comparators(self) -> int:
         return self.bits
 
-    def sample(self, x: Floats, context: Context, state: None) -> tuple[Block, None]:
-        span = chosen_range(self.full_scale, context)
-        block = Comparators.measure(x, context, count=self.bits, law=self.thresholds, span=span)
-        return replace(block, findings=overload(x, span)), None
+    def sample(
+        self, x: Floats, context: Context, state: Bench | None
+    ) -> tuple[Block, Bench | None]:
+        span, (y, state) = chosen_range(self.full_scale, context), self.front(x, context, state)
+        block = Comparators.measure(y, context, count=self.bits, law=self.thresholds, span=span)
+        block = state.disturbed(block, y, self) if state else block
+        return replace(block, findings=overload(x, span)), state

@@ -1,28 +1,39 @@
 """One comparator in a feedback loop, with and without folding."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from uno_framework import Block, Context, Finding, findings_where, fold
+from uno_framework import Block, Context, Finding, findings_where
 from uno_plugins.common import Flags, Floats, check_positive, check_range
+from uno_plugins.samplers.faults import Faults, FoldingFaults
 from uno_plugins.samplers.full_scale import chosen_range, overload
+from uno_plugins.samplers.shaping import LEAST_INTERVAL, MOST_ORDER, PLAIN_ORDERS, Shaping
 
 MOST_TICKS = 2**16
 STUCK_INTERVALS, STUCK_TICKS = 2, 64  # a run of equal bits as long as both is no signal
-HEADROOM = {1: 1.0, 2: 1.5}  # by order; the second loses accuracy above two thirds of its range
+# By order: the range over the peak. With less, a slow signal costs accuracy or upsets the loop.
+HEADROOM = {1: 1.0, 2: 1.5, 3: 1.4, 4: 1.7, 5: 1.9}
+PEAK_GAIN = 1.5  # Lee's rule for a stable one-bit loop
+LEAST_GAIN, MOST_GAIN, MOST_LEAK = 1.05, 4, 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class SigmaDelta:
-    """A one-bit modulator of `order` 1 or 2, clocked `bits` times a sample.
+class SigmaDelta(Faults):
+    """A one-bit modulator of `order` 1 to 5, clocked `bits` times a sample.
 
-    Its output is y = x + (1 − z⁻¹)^order e, where y = ±full_scale and e is the comparator's error.
+    Its output is y = x + H·e, where y = ±full_scale and e is the comparator's error. Up to order
+    2, H = (1 − z⁻¹)^order. Above, poles hold |H| to `peak_gain`, and with `spread_zeros` its zeros
+    lie where they leave the least noise in the band.
     """
 
     full_scale: float | None = None
     bits: int = 64
     order: int = 2
+    peak_gain: float = PEAK_GAIN
+    spread_zeros: bool = True
+    leak: float = 0.0
 
     gives = frozenset({"pulses"})
     solver = "decimate"
@@ -33,15 +44,25 @@ class SigmaDelta:
     def __post_init__(self) -> None:
         check_positive("full_scale", self.full_scale)
         check_range("bits", self.bits, 1, MOST_TICKS)
-        check_range("order", self.order, 1, 2)
+        check_range("order", self.order, 1, MOST_ORDER)
+        check_range("peak_gain", self.peak_gain, LEAST_GAIN, MOST_GAIN)
+        check_range("leak", self.leak, 0, MOST_LEAK)
+        super().__post_init__()
+
+    def _shaping(self, interval: float) -> Shaping:
+        if self.order in PLAIN_ORDERS:
+            return Shaping(self.order, leak=self.leak)
+        edge = np.pi / interval if self.spread_zeros and interval >= LEAST_INTERVAL else 0.0
+        return Shaping(self.order, self.peak_gain, edge, self.leak)
 
     @property
     def ticks(self) -> int:
         return self.bits
 
-    def sample(self, x: Floats, context: Context, state: Floats | None) -> tuple[Block, Floats]:
+    def sample(self, x: Floats, context: Context, state: Any) -> tuple[Block, Any]:
         span = chosen_range(self.full_scale, context, HEADROOM[self.order])
-        block, saturated, state = _modulated(x, context, span, self.order, state)
+        shaping = self._shaping(self.bits * (context.oversampling or 1))
+        block, saturated, state = _modulated(self, x, context, span, shaping, state)
         if max(x.max(), -x.min()) <= span and not saturated.any():
             return block, state
         peaks = np.abs(x).reshape(len(x), -1).max(axis=1)
@@ -54,16 +75,19 @@ class SigmaDelta:
 
     def wrap(self, bits: Flags, context: Context) -> Block:
         """Take a real modulator's bits, which stand for ±full_scale (by default ±1)."""
-        block = _wrapped(bits, context, self.full_scale or 1.0, self.order)
+        block = _wrapped(
+            bits, context, self.full_scale or 1.0, self._shaping(context.oversampling or 1)
+        )
         return replace(block, findings=_stuck(bits, context))
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModuloSigmaDelta:
+class ModuloSigmaDelta(FoldingFaults):
     """Fold into [−λ, λ), then run a first-order one-bit modulator `bits` times a sample."""
 
     lam: float | None = None
     bits: int = 256
+    leak: float = 0.0
 
     gives = frozenset({"folded-pulses", "folded"})
     solver = "fold-steps"
@@ -74,26 +98,29 @@ class ModuloSigmaDelta:
     def __post_init__(self) -> None:
         check_positive("lambda", self.lam)
         check_range("bits", self.bits, 1, MOST_TICKS)
+        check_range("leak", self.leak, 0, MOST_LEAK)
+        super().__post_init__()
 
     @property
     def ticks(self) -> int:
         return self.bits
 
-    def sample(self, x: Floats, context: Context, state: Floats | None) -> tuple[Block, Floats]:
+    def sample(self, x: Floats, context: Context, state: Any) -> tuple[Block, Any]:
         assert context.lam is not None
-        block, _, state = _modulated(fold(x, context.lam), context, context.lam, 1, state)
+        shaping = Shaping(1, leak=self.leak)
+        block, _, state = _modulated(self, x, context, context.lam, shaping, state)
         return block, state
 
     def wrap(self, bits: Flags, context: Context) -> Block:
         """Take a real modulator's bits, which stand for ±λ."""
         assert context.lam is not None
-        block = _wrapped(bits, context, context.lam, 1)
+        block = _wrapped(bits, context, context.lam, Shaping(1))
         # Long runs are normal here: the folded signal reaches both ends of the range.
         return replace(block, findings=_stuck(bits, context) if bits.min() == bits.max() else ())
 
 
-def _wrapped(bits: Flags, context: Context, span: float, order: int) -> Block:
-    settings = {"bits": 1, "order": order, "span": span}
+def _wrapped(bits: Flags, context: Context, span: float, shaping: Shaping) -> Block:
+    settings = {"bits": 1, **shaping.settings, "span": span}
     packed = bits.astype(np.uint8)[:, None] << 7
     return Block(context=context, settings=settings, arrays={"bits": packed})
 
@@ -110,12 +137,23 @@ def _stuck(bits: Flags, context: Context) -> tuple[Finding, ...]:
 
 
 def _modulated(
-    x: Floats, context: Context, span: float, order: int, state: Floats | None
-) -> tuple[Block, Flags, Floats]:
-    from uno_plugins.samplers.modulator import modulate
+    faults: Faults, x: Floats, context: Context, span: float, shaping: Shaping, state: Any
+) -> tuple[Block, Flags, Any]:
+    """The state is the bench and the loop; for a plain ideal loop, just its last two errors."""
+    from uno_plugins.samplers.modulator import Loop, modulate
 
-    rows = np.ascontiguousarray(x.reshape(len(x), -1))
-    errors = np.zeros(2) if state is None else state.copy()
-    packed, saturated = modulate(rows, float(span), order, errors)
-    settings = {"bits": rows.shape[1], "order": order, "span": span}
-    return Block(context=context, settings=settings, arrays={"bits": packed}), saturated, errors
+    is_plain = shaping == Shaping(shaping.order) and not (faults.comparator_noise or faults.flips)
+    bench, loop = state or (None, np.zeros(2) if is_plain else Loop(shaping))
+    y, bench = faults.front(x, context, bench)
+    rows = np.ascontiguousarray(y.reshape(len(x), -1))
+    if not isinstance(loop, Loop):
+        packed, saturated = modulate(rows, float(span), shaping.order, loop := loop.copy())
+    else:
+        noise = bench.noise(faults.comparator_noise / span, rows.shape) if bench else 0 * rows
+        bits, saturated = loop.run(rows / span, noise)
+        packed = np.packbits(
+            bits ^ bench.flips(faults.flips, bits.shape) if bench else bits, axis=1
+        )
+    settings = {"bits": rows.shape[1], **shaping.settings, "span": span}
+    block = Block(context=context, settings=settings, arrays={"bits": packed})
+    return block, saturated, (bench, loop)

@@ -34,20 +34,24 @@ class BandNoise:
     """Gaussian noise with a flat spectrum in the band."""
 
     def draw(self, random: np.random.Generator, context: Context, samples: int) -> Waveform:
-        assert context.oversampling is not None
-        period = 4 * samples  # the record is its second quarter, so that the ends are unrelated
-        spectrum = np.fft.rfft(random.standard_normal(period))
-        spectrum = spectrum[np.fft.rfftfreq(period) <= 0.5 / context.oversampling]
+        return in_band_part(random.standard_normal(4 * samples), context)
 
-        def waveform(time: Floats) -> Floats:
-            step = time[1] * context.rate if len(time) > 1 else 1.0
-            if len(time) == samples and abs(step - 1) < 1e-14:
-                return np.fft.irfft(spectrum, period)[samples : 2 * samples]
-            from scipy.signal import czt
 
-            bins = np.arange(len(spectrum))
-            weights = np.where((bins == 0) | (bins == 2 * samples), 1, 2) / period
-            turn = np.exp(2j * np.pi * step / period)
-            return np.asarray(czt(weights * spectrum * 1j ** (bins % 4), len(time), turn).real)
+def in_band_part(values: Floats, context: Context) -> Waveform:
+    """The record is the second quarter of `values`, so that its ends are unrelated."""
+    assert context.oversampling is not None
+    period, samples = len(values), len(values) // 4
+    spectrum = np.fft.rfft(values)[np.fft.rfftfreq(period) <= 0.5 / context.oversampling]
 
-        return waveform
+    def waveform(time: Floats) -> Floats:
+        step = time[1] * context.rate if len(time) > 1 else 1.0
+        if len(time) == samples and abs(step - 1) < 1e-14:
+            return np.fft.irfft(spectrum, period)[samples : 2 * samples]
+        from scipy.signal import czt
+
+        bins = np.arange(len(spectrum))
+        weights = np.where((bins == 0) | (bins == 2 * samples), 1, 2) / period
+        turn = np.exp(2j * np.pi * step / period)
+        return np.asarray(czt(weights * spectrum * 1j ** (bins % 4), len(time), turn).real)
+
+    return waveform

@@ -17,3 +17,10 @@ def span_setting(block: Block) -> float:
     if not isinstance(value, int | float) or not 0 < value < math.inf:
         raise UnoError(f"the capture's span must be a positive number, not {value!r}")
     return float(value)
+
+
+def real_setting(block: Block, name: str, least: float, most: float) -> float:
+    value = block.settings.get(name)
+    if not isinstance(value, int | float) or not least <= value <= most:
+        raise UnoError(f"the capture's {name} must be from {least:g} to {most:g}, not {value!r}")
+    return float(value)

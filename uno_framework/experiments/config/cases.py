@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from uno_framework.experiments.config.identity import digest
+from uno_framework.experiments.config.identity import digest, essence
 from uno_framework.experiments.config.model import Linear
 from uno_framework.experiments.config.problems import Problem
 from uno_framework.experiments.config.setups import Setup
@@ -12,13 +12,35 @@ from uno_framework.experiments.config.sweeps import Labels
 
 
 @dataclass(frozen=True, eq=False)
+class Subject:
+    """What every system is tried on at one point. `recording` names one file of several."""
+
+    problem: Problem | Linear
+    labels: Labels
+    recording: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     system: str
     labels: Labels
-    problem: Problem | Linear
+    subject: Subject
     oversampling: float
     lam: float | None
     stages: dict[str, Setup]
+
+    @property
+    def problem(self) -> Problem | Linear:
+        return self.subject.problem
+
+    @cached_property
+    def converter(self) -> str:
+        """The same for all cases that make the same capture."""
+        sampler = self.stages["sampler"]
+        made = essence(sampler.named.stage) if sampler.is_object else sampler.named.distribution
+        return digest(
+            [self.problem.settings(), self.oversampling, self.lam, sampler.resolved(), made]
+        )
 
     def stage(self, kind: str) -> Any:
         return self.stages[kind].named.stage

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from uno_framework.errors import UnoError
+from uno_framework.experiments.config.given import with_given
 from uno_framework.storage.encodings import decode_text
 from uno_registry import suggestion
 
@@ -22,7 +23,9 @@ Place = tuple[str, ...]
 class Table(BaseModel):
     """One table of a configuration, with its lists already swept."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, strict=True, arbitrary_types_allowed=True
+    )
 
 
 SomeTable = TypeVar("SomeTable", bound=Table)
@@ -92,7 +95,7 @@ class Document:
 
 def read_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
     if isinstance(source, Mapping):
-        return Document(_plain(source))
+        return Document(_plain(with_given(source)))
     path = Path(source)
     try:
         with path.open("rb") as file:

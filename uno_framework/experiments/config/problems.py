@@ -11,12 +11,15 @@ from pydantic import Field
 from uno_framework.errors import UnoError
 from uno_framework.experiments import signals
 from uno_framework.experiments.config.document import Table
-from uno_framework.experiments.config.identity import digest
+from uno_framework.experiments.config.given import Given
+from uno_framework.experiments.config.identity import digest, json_ready
 from uno_framework.experiments.config.setups import Setup
 from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.checks import real_array
 from uno_framework.numerics.interpolation import band_after, interpolate
 from uno_framework.stages.resolve import resolve
 from uno_framework.storage.recording import Recording
+from uno_registry import one_line
 
 MOST_SAMPLES = 10**7
 Positive = Annotated[float, Field(gt=0, le=1e100)]
@@ -40,6 +43,16 @@ class Problem(ABC):
     @abstractmethod
     def peak(self) -> float | None:
         """The largest magnitude, where it is known before the draw."""
+
+    @property
+    @abstractmethod
+    def intervals(self) -> float:
+        """The record's length in Nyquist intervals."""
+
+    @property
+    def code(self) -> Setup | Given | None:
+        """What makes the draws, if that is code."""
+        return None
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:
@@ -74,6 +87,14 @@ class Synthetic(Problem):
         return self.table.amplitude
 
     @property
+    def intervals(self) -> float:
+        return self._samples / self._oversampling
+
+    @property
+    def code(self) -> Setup:
+        return self.signal
+
+    @property
     def _samples(self) -> int:
         return self.table.samples or self.signal.named.traits.usual_samples
 
@@ -93,6 +114,8 @@ class Synthetic(Problem):
             self._sampled(np.random.default_rng(0), min(self._samples, 16))
         except ValueError as error:
             raise UnoError(str(error)) from error
+        except Exception as error:
+            raise UnoError(f"{self.signal.named} failed ({one_line(error)}); repair it") from error
 
     def _sampled(self, random: np.random.Generator, samples: int) -> signals.Sampled:
         return signals.drawn(
@@ -116,7 +139,7 @@ class Synthetic(Problem):
 
 
 class FileTable(Table):
-    file: str
+    file: str | Given
     reader: str | dict[str, Any] | None = None
     column: str | int | None = None
     rate: Positive | None = None
@@ -141,12 +164,21 @@ class Recorded(Problem):
             raise UnoError(f"the bandwidth is above half the rate of {self._rate:g} Hz; lower it")
 
     @property
-    def peak(self) -> float:
-        return float(np.abs(self._x).max())
+    def peak(self) -> float | None:
+        return self._table.amplitude if self.code else float(np.abs(self._x).max())
+
+    @property
+    def intervals(self) -> float:
+        return len(self._x) * 2 * (self._table.bandwidth or self._rate / 2) / self._rate
+
+    @property
+    def code(self) -> Given | None:
+        file = self._table.file
+        return file if isinstance(file, Given) and file.is_function else None
 
     def settings(self) -> dict[str, Any]:
         filled = {"rate": self._rate, "samples": len(self._x), "sha256": self._digest}
-        return self._table.model_dump(exclude_none=True) | filled
+        return dict(json_ready(self._table.model_dump(exclude_none=True))) | filled
 
     def oversampling_for(self, asked: float | None) -> float:
         factor = asked or self._table.oversampling
@@ -158,6 +190,9 @@ class Recorded(Problem):
 
     def draw(self, random: np.random.Generator, oversampling: float) -> Draw:
         clean, rate, bandwidth = self._x, self._rate, self._table.bandwidth
+        if self.code:
+            clean = real_array("the signal", self.code.value(random))[: self._table.samples]
+            clean = signals.with_peak(clean, self.peak) if self.peak else clean
         if bandwidth is None:
             factor = round(oversampling)
             clean = np.apply_along_axis(interpolate, 0, clean, factor, 0, factor * len(clean))

@@ -1,11 +1,12 @@
 """A list in a configuration sweeps."""
 
-import itertools
 import math
 import typing
 from collections import abc
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from typing import Any
 
 from uno_framework.experiments.config.document import Document, Place
@@ -13,6 +14,27 @@ from uno_framework.stages.options import hints, parameters, user_name
 
 Labels = dict[str, Any]
 """The swept settings of one case, by their column names."""
+MOST_PROBED = 100  # values of one list
+
+
+def combined(
+    axes: Sequence[Callable[[], Iterable[Any]]], probing: bool
+) -> Iterator[tuple[Any, ...]]:
+    """Every combination, made only when asked for. Probing varies one axis at a time."""
+    if probing:
+        yield (firsts := tuple(next(iter(axis())) for axis in axes))
+        for k, axis in enumerate(axes):
+            yield from ((*firsts[:k], each, *firsts[k + 1 :]) for each in islice(axis(), 1, None))
+    elif axes:
+        yield from ((*rest, each) for rest in combined(axes[:-1], False) for each in axes[-1]())
+    else:
+        yield ()
+
+
+def _thinned(values: list[Any], probing: bool) -> list[Any]:
+    if not probing or len(values) <= MOST_PROBED:
+        return values
+    return [values[k * (len(values) - 1) // (MOST_PROBED - 1)] for k in range(MOST_PROBED)]
 
 
 @dataclass(frozen=True)
@@ -26,8 +48,9 @@ class Sweep:
     def size(self) -> int:
         return math.prod(map(len, self.choices.values()))
 
-    def points(self, prefix: str = "") -> Iterator[tuple[dict[str, Any], Labels]]:
-        for values in itertools.product(*self.choices.values()):
+    def points(self, probing: bool, prefix: str = "") -> Iterator[tuple[dict[str, Any], Labels]]:
+        axes = [partial(_thinned, values, probing) for values in self.choices.values()]
+        for values in combined(axes, probing):
             point = dict(zip(self.choices, values, strict=True))
             yield point, {prefix + key: point[key] for key in self.swept}
 

@@ -1,10 +1,10 @@
 """The `[systems.NAME]` tables."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from uno_framework.converters.capture import Origin
 from uno_framework.core.admm.prior import Prior
@@ -12,13 +12,13 @@ from uno_framework.core.admm.settings import Settings
 from uno_framework.core.contracts import Named, check_chain
 from uno_framework.core.types import Context
 from uno_framework.errors import UnoError
-from uno_framework.experiments.config.cases import Case
+from uno_framework.experiments.config.cases import Case, Subject
 from uno_framework.experiments.config.document import Document, Place, Table
 from uno_framework.experiments.config.identity import json_ready
 from uno_framework.experiments.config.model import Linear
 from uno_framework.experiments.config.problems import Oversampling, Problem
 from uno_framework.experiments.config.setups import Setup
-from uno_framework.experiments.config.sweeps import Labels, Sweep, sequence_options, sweep
+from uno_framework.experiments.config.sweeps import Labels, Sweep, combined, sequence_options, sweep
 from uno_framework.stages import defaults, recovery
 from uno_framework.stages.options import parameters
 from uno_framework.stages.resolve import factory_of, resolve
@@ -45,20 +45,21 @@ class StageSweep:
     def size(self) -> int:
         return sum(options.size for _, options in self.alternatives)
 
-    def points(self) -> Iterator[tuple[dict[str, Any], Labels]]:
+    def points(self, probing: bool) -> Iterator[tuple[dict[str, Any], Labels]]:
         # Tables that share a name are told apart by the options in which they differ.
         keys = dict.fromkeys(key for _, options in self.alternatives for key in options.choices)
         differing = [
             key
             for key in keys
-            if len({repr(options.choices.get(key)) for _, options in self.alternatives}) > 1
+            if len(self.alternatives) > 1
+            and len({repr(options.choices.get(key)) for _, options in self.alternatives}) > 1
         ]
         names = [json_ready(subject or "default") for subject, _ in self.alternatives]
         for index, (subject, options) in enumerate(self.alternatives):
             is_twin = names.count(names[index]) > 1 and not isinstance(subject, str | None)
             title = f"{names[index]} {index + 1}" if is_twin else names[index]
             name = {self.kind: title} if self.is_list else {}
-            for point, labels in options.points(f"{self.kind}."):
+            for point, labels in options.points(probing, f"{self.kind}."):
                 own = {f"{self.kind}.{key}": point[key] for key in differing if key in point}
                 yield {"name": subject, **point}, name | own | labels
 
@@ -83,10 +84,12 @@ def stage_sweep(document: Document, place: Place, value: Any) -> StageSweep:
 
 
 class System:
-    def __init__(self, document: Document, name: str, content: Any, is_model: bool) -> None:
+    def __init__(
+        self, document: Document, name: str, content: Any, is_model: bool, notices: list[str]
+    ) -> None:
         self._document, self._name, self._place = document, name, ("systems", name)
         table = document.table(self._place, content, (*CONVERTER, *LOOP, *SystemTable.model_fields))
-        kinds = (*CONVERTER, *LOOP) if is_model else CONVERTER
+        kinds = (*CONVERTER, *LOOP) if is_model else (*CONVERTER, *table.keys() & {"denoiser"})
         for kind in sorted(table.keys() & set(LOOP) - set(kinds)):
             raise document.error((*self._place, kind), "this needs [model] in place of [signal]")
         document.table((*self._place, "admm"), table.get("admm", {}), ADMM_OPTIONS)
@@ -94,22 +97,22 @@ class System:
         self._stages = [
             stage_sweep(document, (*self._place, kind), table.pop(kind, {})) for kind in kinds
         ]
-        self.notices: set[str] = set()
+        self._notices = notices
         self._own = sweep(document, self._place, table)
 
     @property
     def size(self) -> int:
         return self._own.size * math.prod(stage.size for stage in self._stages)
 
-    def cases(
-        self, problem: Problem | Linear, shared: Labels, budget: float | None
-    ) -> Iterator[Case]:
-        document = self._document
+    def cases(self, subject: Subject, budget: float | None, probing: bool) -> Iterator[Case]:
+        document, problem, shared = self._document, subject.problem, subject.labels
         if not self._name.strip():
             raise document.error(self._place, "a system needs a name")
-        for (own, own_labels), *stages in itertools.product(
-            self._own.points(), *(stage.points() for stage in self._stages)
-        ):
+        axes = [
+            partial(self._own.points, probing),
+            *(partial(s.points, probing) for s in self._stages),
+        ]
+        for (own, own_labels), *stages in combined(axes, probing):
             asked = document.parsed(self._place, SystemTable, own).oversampling
             with document.at((*self._place, "oversampling") if asked else self._problem_place):
                 oversampling = problem.oversampling_for(asked)
@@ -120,13 +123,14 @@ class System:
                 stage.kind: choice for stage, (choice, _) in zip(self._stages, stages, strict=True)
             }
             if budget is not None:
-                if "bits" in choices["sampler"]:
-                    self.notices.add(f"bits_per_nyquist overrides the bits of {self._name!r}")
+                notice = f"bits_per_nyquist overrides the bits of {self._name!r}"
+                if "bits" in choices["sampler"] and notice not in self._notices:
+                    self._notices.append(notice)
                 choices["sampler"] = choices["sampler"] | {
                     "bits": self._bits(budget, oversampling, labels)
                 }
             setups, lam = self._built(choices, problem, budget)
-            yield Case(self._name, labels, problem, oversampling, lam, setups)
+            yield Case(self._name, labels, subject, oversampling, lam, setups)
 
     def _bits(self, budget: float, oversampling: float, labels: Labels) -> int:
         if "sampler.bits" in labels:
@@ -155,6 +159,10 @@ class System:
                 raise UnoError(f"{error}; change bits_per_nyquist or its oversampling") from error
         origin = Origin.of(sampler)
         named: dict[str, Named[Any]] = {"sampler": sampler}
+        if "denoiser" in choices and not isinstance(problem, Linear):
+            with at("denoiser"):
+                choices["refiner"] = _with_denoiser(choices["refiner"], choices["denoiser"])
+                named["denoiser"] = resolve("denoiser", choices["denoiser"])
         for kind in DECODER:
             with at(kind):
                 choices[kind] = _with_bound(kind, choices[kind], problem)
@@ -176,7 +184,7 @@ class System:
                     choices["fidelity"],
                     choices["step"],
                     problem.matrix_shape,
-                    True,
+                    problem.is_dense,
                     recovery.evidence_words(origin.gives, named["solver"]),
                     named["admm"].stage,
                 )
@@ -185,6 +193,12 @@ class System:
             options = dict(choices[kind])
             setups[kind] = Setup.of(stage, options.pop("name"), options)
         return setups, lam
+
+
+def _with_denoiser(refiner: dict[str, Any], denoiser: dict[str, Any]) -> dict[str, Any]:
+    if denoiser["name"] is None:
+        raise UnoError("name the denoiser, such as 'wavelet'")
+    return cast(dict[str, Any], defaults.with_denoiser(refiner, denoiser))
 
 
 def _with_bound(kind: str, choice: dict[str, Any], problem: Problem | Linear) -> dict[str, Any]:

@@ -10,10 +10,10 @@ from uno_framework.api.encode import encode
 from uno_framework.converters.capture import block_of
 from uno_framework.converters.comparators import Comparators
 from uno_framework.core.models.folding import fold
-from uno_framework.experiments.pictures import BLUE, GREY, ORANGE, RED, draw
 from uno_framework.experiments.report.charts import new_figure
 from uno_framework.experiments.signals import paper_signal
 from uno_framework.numerics.arrays import Floats
+from uno_framework.views.drawing import BLUE, GREY, ORANGE, RED, draw
 
 LAM = 0.5
 

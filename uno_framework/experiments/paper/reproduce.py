@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from uno_framework.errors import UnoError
-from uno_framework.experiments.comparison import check_study, run_study
 from uno_framework.experiments.config.document import read_document
 from uno_framework.experiments.config.study import read_study
 from uno_framework.experiments.paper.catalogue import ASSUMPTIONS, EXPERIMENTS
@@ -12,6 +11,7 @@ from uno_framework.experiments.paper.own_experiments import OWN_SECTIONS
 from uno_framework.experiments.paper.sections import agreement, section_for
 from uno_framework.experiments.report.page import Section, write_page
 from uno_framework.experiments.run.executors import Workers
+from uno_framework.experiments.run.running import check_study, run_study
 from uno_framework.numerics.threads import Progress
 from uno_framework.storage.atomic import make_folder, write_text
 from uno_registry import suggestion
@@ -51,9 +51,15 @@ class Reproduction:
         for name, study in self._studies.items():
             check_study(study, folder / name)
 
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"{name}: {each}" for name, study in self._studies.items() for each in study.notices
+        ]
+
     def run(self, pool: Workers, progress: Progress) -> dict[str, Section]:
         make_folder(self._folder)
-        sizes = {name: len(study.cases) * study.trials for name, study in self._studies.items()}
+        sizes = {name: study.total for name, study in self._studies.items()}
         sections, verdicts, before = {}, [], 0
 
         def advance(done: int, _: int) -> None:
@@ -62,7 +68,7 @@ class Reproduction:
         for name in self._names:
             scored = []
             if name in self._studies:
-                scored = run_study(self._studies[name], self._folder / name, pool, advance)
+                scored = run_study(self._studies[name], self._folder / name, pool, advance).scored
                 preset = (PRESETS / f"{name}.toml").read_text(encoding="utf-8")
                 write_text(self._folder / name / "config.toml", preset)
                 before += sizes[name]

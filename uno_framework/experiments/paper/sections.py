@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from uno_framework.experiments.config.figures import Chart
 from uno_framework.experiments.paper.catalogue import SYSTEMS, Experiment
 from uno_framework.experiments.report import charts
 from uno_framework.experiments.report.formatting import Grid, describe, shown
 from uno_framework.experiments.report.page import Section, picture
+from uno_framework.experiments.report.styles import Styles
+from uno_framework.experiments.report.sweeps import sweep_figure
 from uno_framework.experiments.run.tables import Scored
 
 AGREEMENT_DB = 3.0
@@ -25,7 +28,7 @@ def section_for(
         section.parts.append(verdicts)
     renamed = [replace(s, case=replace(s.case, system=_title(s.case.system))) for s in scored]
     if experiment.plots and experiment.across:
-        figure = charts.sweep_figure(renamed, experiment.across)
+        figure = sweep_figure(renamed, Chart(x=experiment.across))
         section.parts.append(picture(figure, folder, name, f"NMSE against {experiment.across}."))
     if experiment.fitted:
         renamed = [
@@ -35,7 +38,8 @@ def section_for(
         ]
     if experiment.waveforms:
         figure = charts.waveform_figure(
-            [s for s in renamed if s.trace and s.case.system != _title("paper-formula")]
+            [s for s in renamed if s.trace and s.case.system != _title("paper-formula")],
+            Styles(renamed),
         )
         caption = "The first trial: the signal in grey, under what came back; and the error."
         section.parts.append(picture(figure, folder, f"{name}-waveforms", caption))

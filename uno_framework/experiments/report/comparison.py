@@ -5,31 +5,68 @@ from pathlib import Path
 
 from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.report import charts
-from uno_framework.experiments.report.formatting import Grid, describe, shown, summary_grid
-from uno_framework.experiments.report.page import Section, picture, write_page
+from uno_framework.experiments.report.formatting import (
+    Grid,
+    describe,
+    difference_grid,
+    shown,
+    summary_grid,
+)
+from uno_framework.experiments.report.latex import tabular
+from uno_framework.experiments.report.page import (
+    FIGURES,
+    Part,
+    Section,
+    file_stem,
+    picture,
+    write_page,
+)
+from uno_framework.experiments.report.standings import standings
+from uno_framework.experiments.report.styles import Styles
+from uno_framework.experiments.report.sweeps import NAMES, chosen_charts, sweep_figure
+from uno_framework.experiments.run.differences import Difference
 from uno_framework.experiments.run.folder import recorded_versions
 from uno_framework.experiments.run.tables import Scored, trial_rows
+from uno_framework.storage.atomic import write_text
 from uno_framework.storage.result_rows import write_rows
 
-MOST_ROWS = 500
+MOST_ROWS, MOST_PAIRS = 500, 60
 
 
-def write_outputs(folder: Path, study: Study, scored: Sequence[Scored]) -> None:
+def write_outputs(
+    folder: Path, study: Study, scored: Sequence[Scored], differences: Sequence[Difference]
+) -> None:
     write_rows(folder / "results.csv", trial_rows(study, scored))
     write_rows(folder / "summary.csv", [each.summary for each in scored])
+    write_rows(folder / "differences.csv", [each.row(study.swept) for each in differences])
+    write_text(folder / "table.tex", tabular(summary_grid(study, scored[:MOST_ROWS])))
     sections = [
         _summary(study, scored),
+        _charts(folder, study, scored),
+        _differences(differences),
         _failures(scored),
-        _sweeps(folder, study, scored),
         _first_trial(folder, scored),
         _setup(folder, study),
     ]
-    title = study.title or "Comparison of converters"
+    title = study.run.title or "Comparison of converters"
     write_page(folder / "report.html", title, [section for section in sections if section.parts])
 
 
+def _differences(differences: Sequence[Difference]) -> Section:
+    rule = (
+        "Each pair saw the same signals, so the interval of their difference is narrower than "
+        "their own would suggest. The intervals are not widened for the number of pairs."
+    )
+    more = [f"These are the first {MOST_PAIRS}; differences.csv has them all."]
+    parts: list[Part] = [rule, difference_grid(differences[:MOST_PAIRS])]
+    parts += more * (len(differences) > MOST_PAIRS)
+    return Section("Paired differences", parts if differences else [])
+
+
 def _summary(study: Study, scored: Sequence[Scored]) -> Section:
-    section = Section("Summary", [summary_grid(study, scored[:MOST_ROWS])])
+    opening: list[Part] = [" ".join(own) for own in [standings(scored)] if own]
+    opening += [study.notices] if study.notices else []
+    section = Section("Summary", [*opening, summary_grid(study, scored[:MOST_ROWS])])
     if len(scored) > MOST_ROWS:
         section.parts.append(f"These are the first {MOST_ROWS} rows; summary.csv has them all.")
     section.parts.append(
@@ -57,20 +94,20 @@ def _failures(scored: Sequence[Scored]) -> Section:
     return Section("Failures", [rule, grid] if rows else [])
 
 
-def _sweeps(folder: Path, study: Study, scored: Sequence[Scored]) -> Section:
-    return Section(
-        "Error against each setting",
-        [
-            picture(
-                charts.sweep_figure(scored, setting),
-                folder,
-                f"error-by-{setting}",
-                f"NMSE against {setting}, with 95% intervals. A system that does not sweep this "
-                "setting is a level line.",
-            )
-            for setting in study.swept
-        ],
-    )
+def _charts(folder: Path, study: Study, scored: Sequence[Scored]) -> Section:
+    section, stems = Section("Figures"), {"waveforms", "spectra", "pictures"}
+    for name, chart in (study.figures or chosen_charts(scored)).items():
+        stem = file_stem(name)
+        stem += f"-{len(stems)}" * (stem.lower() in stems)
+        stems.add(stem.lower())
+        caption = f"{NAMES.get(chart.y, chart.y)}, against {NAMES.get(chart.x, chart.x)}."
+        has_bars = any(each.summary.get(f"{chart.y}_low") is not None for each in scored)
+        caption += " The bars are 95% intervals." * has_bars
+        section.parts.append(picture(sweep_figure(scored, chart), folder, stem, caption))
+    for path in (folder / FIGURES).glob("error-by-*.pdf"):  # of the run before this one grew
+        if path.stem.lower() not in stems:
+            path.unlink()
+    return section
 
 
 def _first_trial(folder: Path, scored: Sequence[Scored]) -> Section:
@@ -83,10 +120,14 @@ def _first_trial(folder: Path, scored: Sequence[Scored]) -> Section:
         section.parts.append(picture(charts.picture_figure(pictures), folder, "pictures", caption))
     elif traced:
         caption = f"Waveforms: the signal in grey, under what came back; and the error.{some}"
-        section.parts.append(picture(charts.waveform_figure(traced), folder, "waveforms", caption))
+        section.parts.append(
+            picture(charts.waveform_figure(traced, Styles(scored)), folder, "waveforms", caption)
+        )
     if spectral := [each for each in traced if each.trace and each.trace.get("density")]:
         caption = f"Error spectra, through a Hann window.{some}"
-        section.parts.append(picture(charts.spectrum_figure(spectral), folder, "spectra", caption))
+        section.parts.append(
+            picture(charts.spectrum_figure(spectral, Styles(scored)), folder, "spectra", caption)
+        )
     return section
 
 
@@ -110,9 +151,10 @@ def _setup(folder: Path, study: Study) -> Section:
         "Set-up",
         [
             [
-                describe(f"{study.trials} trials from seed {study.seed}", signal) + ".",
+                describe(f"{study.run.trials} trials from seed {study.run.seed}", signal) + ".",
                 "Every system in a trial sees the same signal.",
-                *study.notices,
+                *[f"{study.run.trim:g} Nyquist intervals at each end are not scored."]
+                * bool(study.run.trim),
                 f"{versions}. run.json has every setting of every case.",
             ],
             Grid(["system", "stage", "name", "options"], rows[:MOST_ROWS], 4),

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from uno_framework.experiments.config.identity import json_ready
 from uno_framework.experiments.config.study import Study
+from uno_framework.experiments.run.differences import Difference
 from uno_framework.experiments.run.tables import Row, Scored
 
 
@@ -23,7 +25,11 @@ def shown(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return (
-        "" if value is None else value if isinstance(value, str) else json.dumps(value, default=str)
+        ""
+        if value is None
+        else value
+        if isinstance(value, str)
+        else json.dumps(value, default=json_ready).strip('"')
     )
 
 
@@ -44,14 +50,27 @@ def _metric_cell(name: str, row: Row) -> str:
     return "" if row[name] is None else f"{row[name]:.4g}"
 
 
+def _interval(low: float | None, high: float | None) -> str:
+    return "" if low is None else f"{low:.1f} to {high:.1f}"
+
+
+def difference_grid(differences: Sequence[Difference]) -> Grid:
+    rows = [
+        [
+            *(describe(e.case.system, e.case.labels) for e in (each.one, each.other)),
+            f"{each.db:.1f}",
+            _interval(*each.interval or (None, None)),
+            "{wins}/{trials}".format(**each.row(())),
+        ]
+        for each in differences
+    ]
+    return Grid(["case", "against", "difference, dB", "95% interval", "wins"], rows, 2)
+
+
 def summary_grid(study: Study, scored: Sequence[Scored]) -> Grid:
     columns: dict[str, Callable[[Row], str]] = {
         "NMSE, dB": lambda row: f"{row['nmse_db']:.1f}",
-        "95% interval": lambda row: (
-            ""
-            if row["nmse_db_low"] is None
-            else f"{row['nmse_db_low']:.1f} to {row['nmse_db_high']:.1f}"
-        ),
+        "95% interval": lambda row: _interval(row["nmse_db_low"], row["nmse_db_high"]),
         "PSNR, dB": lambda row: f"{row['psnr_db']:.1f}" if "psnr_db" in row else "",
         **{name: partial(_metric_cell, name) for name in study.metrics},
         "failed": lambda row: f"{round(row['failure_rate'] * row['trials'])}/{row['trials']}",
@@ -62,6 +81,8 @@ def summary_grid(study: Study, scored: Sequence[Scored]) -> Grid:
     }
     if not any("psnr_db" in each.summary for each in scored):
         del columns["PSNR, dB"]
+    if all(each.summary["nmse_db_low"] is None for each in scored):
+        del columns["95% interval"]
     rows = [
         [shown(each.summary[key]) for key in ("system", *study.swept)]
         + [cell(each.summary) for cell in columns.values()]

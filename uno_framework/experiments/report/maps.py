@@ -9,10 +9,11 @@ from matplotlib.image import AxesImage
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
-from uno_framework.experiments.pictures import RED
-from uno_framework.experiments.report.charts import literal, new_figure
+from uno_framework.experiments.report.charts import new_figure
 from uno_framework.experiments.report.formatting import shown
+from uno_framework.experiments.report.styles import literal
 from uno_framework.experiments.run.tables import Scored
+from uno_framework.views.drawing import RED
 
 ACROSS = "oversampling"
 

@@ -22,6 +22,10 @@ class Picture:
     caption: str
     data: str
     pdf: str
+    inches: float
+
+
+Part = str | list[str] | Grid | Picture
 
 
 @dataclass
@@ -29,12 +33,16 @@ class Section:
     """A heading and what follows it: paragraphs, bullet lists, tables and pictures."""
 
     heading: str
-    parts: list[str | list[str] | Grid | Picture] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name)[:60]
 
 
 def picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
     """Save `figure` as a PDF under `folder`, and return it ready to be embedded."""
-    pdf = f"{FIGURES}/{re.sub(r'[^A-Za-z0-9]+', '-', name)[:60]}.pdf"
+    pdf = f"{FIGURES}/{file_stem(name)}.pdf"
     make_folder(folder / FIGURES)
     drawing = io.BytesIO()
     with warnings.catch_warnings():
@@ -42,7 +50,9 @@ def picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
         with replacing(folder / pdf) as scratch:
             save_figure(figure, scratch)
         figure.savefig(drawing, format="svg")
-    return Picture(caption, base64.b64encode(drawing.getvalue()).decode(), pdf)
+    return Picture(
+        caption, base64.b64encode(drawing.getvalue()).decode(), pdf, figure.get_figwidth()
+    )
 
 
 def write_page(path: Path, title: str, sections: list[Section]) -> None:

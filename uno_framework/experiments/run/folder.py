@@ -10,87 +10,81 @@ from pathlib import Path
 from typing import IO, Any
 
 from uno_framework.errors import UnoError
+from uno_framework.experiments.config.cases import Case
+from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.study import Study
-from uno_framework.experiments.run.trial import Record
+from uno_framework.experiments.run.code import parts_of
+from uno_framework.experiments.run.journal import Estimates, Journal
 from uno_framework.stages.resolve import registry
 from uno_framework.storage.atomic import cannot_write, make_folder, write_text
 
 FORMAT = "uno-comparison"
-VERSION = 2  # adds metrics and the fidelity to each trial
-RUN, JOURNAL = "run.json", "trials.jsonl"
-OUTPUTS = ("results.csv", "summary.csv", "report.html", JOURNAL)
+VERSION = 3  # 2 added metrics; 3 pairs the trials, keys them by their code, and keeps estimates
+RUN, JOURNAL, ESTIMATES = "run.json", "trials.jsonl", "estimates.bin"
+OUTPUTS = (
+    "results.csv",
+    "summary.csv",
+    "differences.csv",
+    "table.tex",
+    "report.html",
+    JOURNAL,
+    ESTIMATES,
+)
 
 
-class Journal:
-    """Finished trials by case and number. With a file, each is written down at once."""
-
-    def __init__(self, file: IO[bytes] | None = None) -> None:
-        self.records: dict[tuple[str, int], Record] = {}
-        self._file = file
-        if file is not None:
-            self._read(file)
-
-    def _read(self, file: IO[bytes]) -> None:
-        file.seek(0)
-        content = file.read()
-        file.truncate(content.rfind(b"\n") + 1)  # a kill may have cut the last line short
-        for line in content.split(b"\n")[:-1]:
-            try:
-                entry = json.loads(line)
-                if isinstance(entry["nmse_db"], float) and isinstance(entry["failed"], bool):
-                    self.records[entry.pop("case"), entry.pop("trial")] = entry
-            except (ValueError, KeyError, TypeError):
-                continue  # a damaged line's trial is simply run again
-
-    def add(self, case: str, trial: int, record: Record) -> None:
-        self.records[case, trial] = record
-        if self._file is not None:
-            line = json.dumps({"case": case, "trial": trial, **record}).encode() + b"\n"
-            try:
-                while line:
-                    line = line[self._file.write(line) :]
-            except OSError as error:
-                raise cannot_write(Path(self._file.name), error) from error
-
-
-def check_folder(folder: Path, study: Study) -> None:
-    """Refuse a folder that holds anything but this study's results."""
+def check_folder(folder: Path, study: Study) -> dict[str, Any]:
+    """What the folder says of itself, if it is new or this study grew out of it."""
     cure = "choose another folder, or remove this one"
     if not (folder / RUN).exists():
         for name in OUTPUTS:
             if (folder / name).exists() and (folder / name).stat().st_size:
                 raise UnoError(f"{folder} already has a {name} that is not ours; {cure}")
-        return
+        return {}
     try:
-        run = json.loads((folder / RUN).read_bytes())
-        is_ours, is_newer = run["format"] == FORMAT, run["format_version"] > VERSION
+        run: dict[str, Any] = json.loads((folder / RUN).read_bytes())
+        if run["format"] == FORMAT and run["format_version"] > VERSION:
+            raise UnoError(f"{folder} was written by a newer release; upgrade uno-framework")
+        is_ours = run["format"] == FORMAT and run["seed"] == study.run.seed
+        keys, systems = ({case[name] for case in run["cases"]} for name in ("case", "system"))
+    except UnoError:
+        raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise UnoError(f"{folder / RUN} is damaged or not ours; {cure}") from error
-    if is_ours and is_newer:
-        raise UnoError(f"{folder} was written by a newer release; upgrade uno-framework")
-    if not is_ours or run.get("fingerprint") != study.fingerprint:
+    # An object's code is a part of its case, so an edit leaves only the system's name.
+    if not is_ours or not any(
+        case.key in keys or (case.system in systems and _has_objects(case))
+        for case in study.checked
+    ):
         raise UnoError(f"{folder} holds the results of a different configuration; {cure}")
+    return run
+
+
+def _has_objects(case: Case) -> bool:
+    return any(not isinstance(part, Setup) or part.is_object for part in parts_of(case))
 
 
 @contextmanager
-def opened(folder: Path | None, study: Study) -> Iterator[Journal]:
+def opened(folder: Path | None, study: Study, workers: dict[str, Any]) -> Iterator[Journal]:
     if folder is None:
-        yield Journal()
+        yield Journal(Estimates())
         return
-    check_folder(folder, study)
+    before = check_folder(folder, study)
     make_folder(folder)
+    if not before:  # first, so that a kill leaves no journal without its description
+        describe(folder, study, study.checked, workers)
     try:
         file = (folder / JOURNAL).open("ab+", buffering=0)
     except OSError as error:
         raise cannot_write(folder / JOURNAL, error) from error
     with file:
         _lock(file, folder)
-        journal = Journal(file)
-        if not journal.records or not (folder / RUN).exists():
-            write_text(folder / RUN, json.dumps(_describe(study), indent=1) + "\n")
-        elif len(journal.records) < len({case.key for case in study.cases}) * study.trials:
-            _check_same_code(folder, study)
-        yield journal
+        if before:
+            describe(folder, study, study.checked, workers)
+        yield Journal(Estimates(folder / ESTIMATES), file, is_paired=_is_paired(before))
+
+
+def _is_paired(run: dict[str, Any]) -> bool:
+    return not run or bool(run.get("paired"))
 
 
 def _lock(file: IO[bytes], folder: Path) -> None:
@@ -106,17 +100,6 @@ def _lock(file: IO[bytes], folder: Path) -> None:
         return  # a network file system that has no locks
 
 
-def _check_same_code(folder: Path, study: Study) -> None:
-    before, now = recorded_versions(folder), _versions()
-    used = {setup.named.distribution for case in study.cases for setup in case.stages.values()}
-    for name in sorted(before.keys() & now.keys()):
-        if name in used and before[name] != now[name]:
-            raise UnoError(
-                f"{folder} was begun with {name} {before[name]}, and this is {now[name]}; "
-                "finish it with that version, or choose another folder"
-            )
-
-
 def recorded_versions(folder: Path) -> dict[str, str]:
     return dict(json.loads((folder / RUN).read_bytes()).get("versions", {}))
 
@@ -127,13 +110,21 @@ def _versions() -> dict[str, str]:
     return plugins | libraries | {"python": platform.python_version()}
 
 
-def _describe(study: Study) -> dict[str, Any]:
-    return {
+def describe(folder: Path, study: Study, cases: list[Case], workers: dict[str, Any]) -> None:
+    """Write run.json. Cases and workers that the folder has known stay in it."""
+    before = check_folder(folder, study)
+    known = {case.key: {"case": case.key, **case.resolved()} for case in cases}
+    earlier = before.get("first_versions", before.get("versions"))
+    run = {
         "format": FORMAT,
         "format_version": VERSION,
-        "fingerprint": study.fingerprint,
         "versions": _versions(),
-        "seed": study.seed,
-        "trials": study.trials,
-        "cases": [{"case": case.key, **case.resolved()} for case in study.cases],
+        **({} if _is_paired(before) else {"first_versions": earlier}),
+        "workers": before.get("workers", {}) | workers,
+        "seed": study.run.seed,
+        "paired": _is_paired(before),
+        "trials": study.run.trials,
+        "trim": study.run.trim,
+        "cases": [*known.values(), *(c for c in before.get("cases", ()) if c["case"] not in known)],
     }
+    write_text(folder / RUN, json.dumps(run, indent=1) + "\n")

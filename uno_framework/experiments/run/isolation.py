@@ -12,12 +12,27 @@ import signal
 import subprocess
 import sys
 import threading
-from typing import IO, cast
+import time
+from dataclasses import dataclass
+from typing import IO, Any, cast
 
 from uno_framework.errors import UnoError
+from uno_framework.experiments.run.code import Marks
 from uno_framework.experiments.run.trial import Record, crashed
 
 ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+SAME_CODE = "install the same packages everywhere and leave them as they are, then run again"
+LONGEST_COMPILING = 1800  # seconds; it is no part of a trial's time, but must end too
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trials that share a capture, pickled, and the code that they need."""
+
+    marks: Marks
+    pickled: bytes
+    count: int
+    timeout: float
 
 
 class Child:
@@ -33,24 +48,37 @@ class Child:
         self._requests = cast(IO[bytes], self._process.stdin)
         self._answers = cast(IO[bytes], self._process.stdout)
         self.timed_out = False
+        self._batch: Batch | None = None
         pickle.dump(sys.path, self._requests)
 
-    def call(self, pickled: bytes, timeout: float) -> Record | None:
-        """The call's result, or ``None`` if the process died."""
-        alarm = threading.Timer(timeout, self._expire)
-        alarm.daemon = True
-        alarm.start()
+    def call(self, batch: Batch, index: int) -> Record | str | None:
+        """The trial's record, or why this process cannot run it, or ``None`` if it died."""
+        left, started, alarm = batch.timeout, time.monotonic(), self._alarm(LONGEST_COMPILING)
         try:
-            pickle.dump(pickled, self._requests)
+            load = None if batch is self._batch else (batch.marks, batch.pickled)
+            self._batch = batch
+            pickle.dump((index, load), self._requests)
             self._requests.flush()
-            loaded, answer = pickle.load(self._answers)
+            while True:
+                word, content = pickle.load(self._answers)
+                if word != "clock":
+                    return cast(Record | str, content)
+                alarm.cancel()
+                left, started = (
+                    left - (0 if content else time.monotonic() - started),
+                    time.monotonic(),
+                )
+                alarm = self._alarm(left if content or left < 0 else LONGEST_COMPILING)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             return None
         finally:
             alarm.cancel()
-        if not loaded:
-            raise UnoError(f"a worker cannot load a stage ({answer}); install its package there")
-        return cast(Record, answer)
+
+    def _alarm(self, seconds: float) -> threading.Timer:
+        alarm = threading.Timer(seconds, self._expire)
+        alarm.daemon = True
+        alarm.start()
+        return alarm
 
     def _expire(self) -> None:
         self.timed_out = True
@@ -79,24 +107,38 @@ class Children:
         self._busy: set[Child] = set()
         self._lock, self._closed = threading.Lock(), False
 
-    def run(self, pickled: bytes, timeout: float) -> Record:
+    def run(self, batch: Batch) -> list[Record]:
+        records, child = [], None
+        for index in range(batch.count):
+            record, child = self._one(batch, index, child)
+            records.append(record)
+        if child is not None:
+            with self._lock:
+                self._busy.discard(child)
+                self._idle.append(child)
+        return records
+
+    def _one(self, batch: Batch, index: int, child: Child | None) -> tuple[Record, Child | None]:
         # A death may be the doing of an earlier trial or of the system, so it is tried again.
+        # So is a refusal, since a process that was kept may have loaded older code.
         for is_retry in (False, True):
             with self._lock:
                 if self._closed:
-                    return crashed("the run was stopped")
-                child = self._idle.pop() if self._idle and not is_retry else Child()
+                    return crashed("the run was stopped"), None
+                child = child or (self._idle.pop() if self._idle and not is_retry else Child())
                 self._busy.add(child)
-            record = child.call(pickled, timeout)
+            answer = child.call(batch, index)
+            if isinstance(answer, dict) and not child.timed_out:
+                return answer, child
             with self._lock:
                 self._busy.discard(child)
-                if record is not None and not child.timed_out:
-                    self._idle.append(child)
-                    return record
-            end = child.bury()
-            if child.timed_out:
-                return crashed(f"no answer within the timeout of {timeout:g} s")
-        return crashed(f"the worker died ({end})")
+            end, timed_out, child = child.bury(), child.timed_out, None
+            if timed_out:
+                reason = f"no answer within the timeout of {batch.timeout:g} s"
+                return crashed(reason) | {"timeout": batch.timeout}, None
+        if isinstance(answer, str):
+            raise UnoError(f"a worker {answer}; {SAME_CODE}")
+        return crashed(f"the worker died ({end})"), None
 
     def close(self) -> None:
         with self._lock:
@@ -110,5 +152,5 @@ class Children:
 _ON_THIS_WORKER = Children()
 
 
-def run_on_cluster(pickled: bytes, timeout: float) -> Record:
-    return _ON_THIS_WORKER.run(pickled, timeout)
+def run_on_cluster(fields: tuple[Any, ...]) -> list[Record]:
+    return _ON_THIS_WORKER.run(Batch(*fields))

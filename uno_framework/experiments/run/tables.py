@@ -1,62 +1,80 @@
 """Rows for each trial and for each case."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from uno_framework.experiments.config.cases import Case
-from uno_framework.experiments.config.identity import json_ready
+from uno_framework.experiments.config.identity import digest, json_ready
 from uno_framework.experiments.config.study import Study
+from uno_framework.experiments.run.intervals import confidence_interval
 from uno_framework.experiments.run.trial import Record
 from uno_framework.experiments.scoring import decibels, pooled
 from uno_framework.numerics.arrays import Floats
 from uno_registry.entry import one_line
 
 Row = dict[str, Any]
-RESAMPLES = 2000
-MOST_TO_RESAMPLE = 2000  # with more trials than this, their mean is as good as normal
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """A case and its trials."""
+    """A row of the summary and its trials. If it pools files, `files` has a case for each."""
 
     case: Case
     records: Sequence[Record]
     summary: Row
+    files: Sequence[Case] = ()
+    is_traced: bool = True
 
     @property
     def trace(self) -> Record | None:
-        return self.records[0].get("trace")
+        return self.records[0].get("trace") if self.is_traced else None
 
     @property
     def reasons(self) -> Counter[str]:
         return Counter(record["reason"] for record in self.records if record["failed"])
 
+    def errors(self, column: str = "nmse_db") -> Floats:
+        """Each trial's error as a ratio; the mean over the files, which are not drawn at random."""
+        levels = np.array([record.get(column, record["nmse_db"]) for record in self.records])
+        return np.asarray((10 ** (levels / 10)).reshape(len(self.files) or 1, -1).mean(axis=0))
 
-def scored_cases(study: Study, records: Mapping[tuple[str, int], Record]) -> list[Scored]:
-    scored = []
+    def trials(self) -> Iterator[tuple[Case, int, Record]]:
+        count = len(self.records) // len(self.files)
+        return ((self.files[k // count], k % count, each) for k, each in enumerate(self.records))
+
+
+def scored_cases(
+    study: Study, records: Mapping[tuple[str, int], Record], traced: Collection[Case]
+) -> list[Scored]:
+    pools, scored = defaultdict(list), []
     for case in study.cases:
-        own = [records[case.key, trial] for trial in range(study.trials)]
-        scored.append(Scored(case, own, _settings(study, case) | _summary(study, case, own)))
+        pools[digest([case.system, case.labels])].append(case)
+    for files in pools.values():
+        own = [records[case.key, trial] for case in files for trial in range(study.run.trials)]
+        each = Scored(files[0], own, _settings(study, files[0]), files, files[0] in traced)
+        each.summary.update(_summary(study, each))
+        scored.append(each)
     return scored
 
 
 def trial_rows(study: Study, scored: Sequence[Scored]) -> list[Row]:
     return [
-        {"system": each.case.system, "trial": trial}
-        | _settings(study, each.case)
+        {"system": case.system, "trial": trial}
+        | _settings(study, case)
+        | ({"file": case.subject.recording} if case.subject.recording else {})
         | {"nmse_db": round(record["nmse_db"], 4)}
         | ({"psnr_db": _rounded(record.get("psnr_db"))} if "psnr_db" in each.summary else {})
         | {name: _score(record, name) for name in study.metrics}
         | {name: record.get(name) for name in ("failed", "reliable")}
-        | _costs(each)
+        | {name: each.summary[name] for name in ("bits_per_nyquist", "clock_rate", "comparators")}
+        | {name: record[name] for name in record.keys() & {"clock_rate"}}
         | {"reason": record.get("reason", ""), "seconds": _rounded(record.get("seconds"))}
         for each in scored
-        for trial, record in enumerate(each.records)
+        for case, trial, record in each.trials()
     ]
 
 
@@ -64,17 +82,12 @@ def _settings(study: Study, case: Case) -> Row:
     return {"system": case.system} | {key: json_ready(case.labels.get(key)) for key in study.swept}
 
 
-def _costs(scored: Scored) -> Row:
-    return {
-        name: scored.summary[name] for name in ("bits_per_nyquist", "clock_rate", "comparators")
-    }
-
-
-def _summary(study: Study, case: Case, records: Sequence[Record]) -> Row:
-    ratios = 10 ** (np.array([record["nmse_db"] for record in records]) / 10)
+def _summary(study: Study, scored: Scored) -> Row:
+    case, records, ratios = scored.case, scored.records, scored.errors()
     low, high = confidence_interval(ratios)
     times = [record["seconds"] for record in records if "seconds" in record]
     return {
+        **({"files": len(scored.files)} if case.subject.recording else {}),
         "trials": len(records),
         "nmse_db": _rounded(decibels(float(ratios.mean()))),
         "nmse_db_low": None if low is None else _rounded(decibels(low)),
@@ -123,25 +136,9 @@ def metric_faults(scored: Sequence[Scored]) -> list[str]:
 
 
 def _mean_psnr(records: Sequence[Record]) -> float:
-    """From the mean squared error. One picture serves all trials, so it follows from the NMSE."""
-    gap = next(r["psnr_db"] + r["nmse_db"] for r in records if "psnr_db" in r)
-    return float(gap - decibels(np.mean([10 ** (r["nmse_db"] / 10) for r in records])))
-
-
-def confidence_interval(values: Floats) -> tuple[float, float] | tuple[None, None]:
-    """A 95% interval for the mean, by a percentile bootstrap that is widened for few trials."""
-    from scipy.special import ndtr, stdtrit
-
-    count = len(values)
-    if count < 2:
-        return None, None
-    deviations = np.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975)
-    if count > MOST_TO_RESAMPLE:
-        reach = deviations * values.std() / np.sqrt(count)
-        return float(max(values.mean() - reach, values.min())), float(values.mean() + reach)
-    means = np.random.default_rng(0).choice(values, (RESAMPLES, count)).mean(axis=1)
-    low, high = np.quantile(means, ndtr([-deviations, deviations]))
-    return float(low), float(high)
+    """From the mean squared error. A trial without an answer counts as a black picture."""
+    black = next(r["psnr_db"] + r["nmse_db"] for r in records if "psnr_db" in r)
+    return -decibels(float(np.mean([10 ** (-r.get("psnr_db", black) / 10) for r in records])))
 
 
 def _rounded(value: Any) -> float | None:

@@ -1,4 +1,4 @@
-"""The process in which trials run. It answers each pickled call on its standard input.
+"""The process in which trials run. It answers each request on its standard input.
 
 The only pickles here are those that the parent process made.
 """
@@ -8,13 +8,14 @@ import pickle
 import queue
 import sys
 import threading
+from typing import Any
 
 
 def serve() -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a plugin prints must not be taken for an answer
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -23,18 +24,36 @@ def serve() -> None:
         finally:
             os._exit(0)  # the parent is gone, so stop even in the middle of a trial
 
+    def send(word: str, content: object) -> None:
+        answers.write(pickle.dumps((word, content)))
+        answers.flush()
+
     sys.path[:] = pickle.load(requests)
     threading.Thread(target=listen, daemon=True).start()
+    from uno_framework.experiments.run import code
+    from uno_framework.experiments.run.clock import Clock, Memo
+    from uno_framework.experiments.run.trial import run_trial
+
+    clock, loaded = Clock(lambda runs: send("clock", runs)), code.Marks()
+    clock.stop()
+    clock.watch()
     while True:
-        call = calls.get()
-        try:
-            function = pickle.loads(call)
-        except Exception as error:
-            answer = False, f"{type(error).__name__}: {error}"
-        else:
-            answer = True, function()
-        pickle.dump(answer, answers)
-        answers.flush()
+        index, batch = calls.get()
+        if batch is not None:
+            marks, pickled = batch
+            loaded |= code.remade({name: marks[name] for name in marks.keys() - loaded.keys()})
+            try:
+                fault = code.first_difference(marks, loaded)
+                trials, memo = [] if fault else pickle.loads(pickled), Memo(clock)
+            except Exception as error:
+                fault = f"cannot load a stage ({type(error).__name__}: {error})"
+            if fault:
+                send("fault", fault)
+                continue
+        clock.start()
+        record = run_trial(trials[index], memo)
+        clock.stop()
+        send("record", record)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ class Decimate:
         from uno_plugins.solvers.sigma_delta.verdict import doubts
 
         stream = Stream.of(block)
-        found = fit_band(stream.levels, stream.interval, stream.order).estimate(stream)
+        found = fit_band(stream.levels, stream.interval, stream.shaping).estimate(stream)
         return replace(found, findings=(*found.findings, *doubts(stream, found)))
 
 

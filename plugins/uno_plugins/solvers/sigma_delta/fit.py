@@ -10,12 +10,14 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from uno_framework import Estimate, Finding, findings_where
 from uno_plugins.common import Floats
+from uno_plugins.samplers.shaping import Shaping
 from uno_plugins.solvers.sigma_delta.stream import MARGIN, Levels, Stream
 from uno_plugins.solvers.sigma_delta.window import Window
 
 POINTS = 1024  # in a window, after decimation
 # Lengths in Nyquist intervals. The ends have short windows, whose points lie closer to them.
 LONG, SHORT, END = 256, 48, 12
+MOST_POINTS = 8  # a Nyquist interval; with more, steep shaping outruns the digits
 LEAST_FLATTENED = 8  # ticks a Nyquist interval; with fewer, the correction is not a small one
 NOTABLE_NOISE = 100.0  # times the modulator's own, at the band's edge
 NOISE = "more than the converter's own error lay outside the band, and was filtered out"
@@ -58,19 +60,24 @@ class Curve:
         return zip(self.parts, np.split(ticks, cuts), strict=True)
 
 
-def fit_band(levels: Levels, interval: float, order: int) -> Curve:
-    """Fit the output of a modulator of `order`, with `interval` ticks to a Nyquist interval."""
-    length = len(levels)
-    if length <= order + 1:
+def fit_band(levels: Levels, interval: float, shaping: Shaping) -> Curve:
+    """Fit the output of a modulator, with `interval` ticks to a Nyquist interval."""
+    length, order = len(levels), shaping.order
+    if length <= order + 1 + bool(shaping.edge):
         grid = np.array([0.0, length])
         mean = make_interp_spline(grid, np.full(2, levels.mean()), k=1)
         return Curve([Part(0, mean, grid, np.full(2, 1 / length), False)])
     interval = min(interval, 1e3 * length)  # a still narrower band holds the same straight lines
 
+    # Past a band with spread zeros the noise rises so steeply that the filter must be sharper.
+    stretch = 2 if shaping.edge else 1
+
     def window_of(intervals: int) -> Window:
         ticks = min(math.ceil(intervals * interval), length)
-        factor = math.ceil(ticks / POINTS)
-        return Window(ticks // factor, factor, interval, order)
+        factor = math.ceil(ticks / POINTS / stretch)
+        if shaping.peak_gain:
+            factor = max(factor, math.ceil(min(interval / MOST_POINTS, ticks / (4 * order))))
+        return Window(ticks // factor, factor, interval, shaping)
 
     def part(start: float, window: Window, first: int) -> Part:
         values, variance, excess = window.estimate(levels[first : first + len(window)])
@@ -80,11 +87,15 @@ def fit_band(levels: Levels, interval: float, order: int) -> Curve:
             curve = make_interp_spline(grid, _flattened(curve, grid), k=5)
         return Part(start, curve, grid, variance, excess > NOTABLE_NOISE)
 
-    long, short = window_of(LONG), window_of(SHORT)
+    long, short = window_of(stretch * LONG), window_of(SHORT)
     spare = length - len(long)
     if length <= SHORT * interval:
         return Curve([part(0, long, spare // 2)])
-    steps = math.ceil(spare / ((LONG - 2 * MARGIN) * interval)) if spare >= long.factor else 0
+    steps = (
+        math.ceil(spare / ((stretch * LONG - 2 * stretch**2 * MARGIN) * interval))
+        if spare >= long.factor
+        else 0
+    )
     firsts = np.linspace(0, spare, steps + 1).astype(int).tolist()
     starts = [END * interval, *((a + b + len(long)) / 2 for a, b in pairwise(firsts))]
     return Curve(

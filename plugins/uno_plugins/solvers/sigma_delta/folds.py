@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from uno_plugins.common import Flags, Floats
+from uno_plugins.samplers.shaping import Shaping
 from uno_plugins.solvers.sigma_delta.fit import Curve, fit_band
 from uno_plugins.solvers.sigma_delta.stream import Levels
 
@@ -47,7 +48,7 @@ class Attempt:
     @classmethod
     def of(cls, bits: Levels, steps: Levels, interval: float) -> "Attempt":
         levels = bits + 2 * np.cumsum(steps, dtype=np.int32)
-        fit = fit_band(levels, interval, 1)
+        fit = fit_band(levels, interval, Shaping(1))
         signal = fit.at(np.arange(len(levels), dtype=np.float64))
         drift = np.cumsum(levels - signal)
         # Noise on the input makes the drift wander, but hardly over a few ticks.

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from uno_framework import Block, UnoError
 from uno_plugins.common import Floats
-from uno_plugins.samplers.sigma_delta import MOST_TICKS
-from uno_plugins.solvers.settings import span_setting, whole_setting
+from uno_plugins.samplers.shaping import LEAST_INTERVAL, MOST_ORDER, PLAIN_ORDERS, Shaping
+from uno_plugins.samplers.sigma_delta import LEAST_GAIN, MOST_GAIN, MOST_TICKS
+from uno_plugins.solvers.settings import real_setting, span_setting, whole_setting
 
 Levels = NDArray[np.signedinteger]
 MARGIN = 32  # Nyquist intervals from a cut, beyond which a fit no longer feels it
@@ -30,7 +31,7 @@ class Stream:
     levels: Levels
     ticks: int
     interval: float
-    order: int
+    shaping: Shaping
     span: float
 
     @classmethod
@@ -44,9 +45,15 @@ class Stream:
         assert oversampling is not None
         if ticks > 1 and oversampling < IMAGES:
             oversampling = 1 / IMAGES
-        order = whole_setting(block, "order", 2)
-        return cls(block, levels, ticks, ticks * oversampling, order, span_setting(block))
+        return cls(block, levels, ticks, ticks * oversampling, _shaping(block), span_setting(block))
 
     @property
     def sample_times(self) -> Floats:
         return np.arange(self.ticks // 2, len(self.levels), self.ticks, dtype=np.float64)
+
+
+def _shaping(block: Block) -> Shaping:
+    if (order := whole_setting(block, "order", MOST_ORDER)) in PLAIN_ORDERS:
+        return Shaping(order)
+    gain = real_setting(block, "peak_gain", LEAST_GAIN, MOST_GAIN)
+    return Shaping(order, gain, real_setting(block, "edge", 0, np.pi / LEAST_INTERVAL))

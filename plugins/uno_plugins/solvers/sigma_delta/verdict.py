@@ -55,5 +55,5 @@ def _by_spectrum(stream: Stream, in_band: float) -> list[tuple[str, str]]:
     quiet = power[edge : max(round(QUIET_TO * size), 3 * edge)]
     tones = quiet[quiet > LINE * median_filter(quiet, 33)].sum() * 2 / size
     # A first-order loop's own idle tones reach an amplitude of twice their frequency.
-    least = max(LEAST_TONE, 2 * (edge + int(np.argmax(quiet))) / size * (stream.order == 1))
+    least = max(LEAST_TONE, 2 * (edge + int(np.argmax(quiet))) / size * (stream.shaping.order == 1))
     return [(TONE, "band")] if tones > max(least**2 / 2, in_band / 20) else []

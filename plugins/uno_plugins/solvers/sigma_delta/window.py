@@ -2,7 +2,8 @@
 
 A CIC filter of order L + 1 thins the ticks to a few points a Nyquist interval. That turns the
 shaped noise (1 − z⁻¹)^L e into L-th differences of white noise at the lower rate, exactly, so
-what is left is a small least-squares problem that windows of one shape share.
+what is left is a small least-squares problem that windows of one shape share. Other shapings
+leave a noise whose covariance is short too.
 """
 
 import math
@@ -10,9 +11,11 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, linalg, special
 
 from uno_plugins.common import Floats
+from uno_plugins.samplers.shaping import Shaping
 from uno_plugins.solvers.sigma_delta.stream import Levels
 
 ERROR_POWER = {1: 1 / 3, 2: 0.7}  # of e, by order; a second-order loop overdrives its comparator
@@ -23,15 +26,33 @@ PRIOR_MARGIN = 4.0  # too large a prior costs little; too small a one shrinks th
 
 @dataclass(frozen=True)
 class Window:
-    """`rows` × `factor` ticks from a modulator of `order`, `interval` to a Nyquist interval."""
+    """`rows` × `factor` ticks from a modulator, `interval` to a Nyquist interval."""
 
     rows: int
     factor: int
     interval: float
-    order: int
+    shaping: Shaping
 
     def __len__(self) -> int:
         return self.rows * self.factor
+
+    @property
+    def order(self) -> int:
+        """One less than the CIC filter's. Spread zeros leave so little that it must be steeper."""
+        return self.shaping.order + bool(self.shaping.edge)
+
+    @cached_property
+    def scale(self) -> float:
+        """What the CIC filter leaves of pure differences, besides their shape."""
+        return float(self.factor) ** -(2 * self.order + 1)
+
+    @cached_property
+    def lags(self) -> Floats:
+        """The autocovariance of the shaped noise at the points, over `scale`."""
+        if self.shaping.peak_gain is None:
+            return np.convolve(self.shaping.taps, self.shaping.taps[::-1])[self.order :]
+        size = self.order + 2 + len(self.shaping.taps) // self.factor
+        return np.asarray(fft.irfft(self._shaping(np.arange(size + 1) / size / 2))[:size])
 
     @cached_property
     def kernel(self) -> Floats:
@@ -65,7 +86,7 @@ class Window:
         mean = points.mean()
         points -= mean
 
-        shaped = ERROR_POWER[self.order] / float(self.factor) ** (2 * self.order + 1)
+        shaped = (ERROR_POWER.get(self.order) or self.shaping.error[0]) * self.scale
         at_edge = float(self._shaping(np.array(min(self.band, 0.5))))
         white = self._white_level(points, shaped) / shaped
         # Whole decades, so that few operators are ever built.
@@ -76,11 +97,18 @@ class Window:
         prior = PRIOR_MARGIN * self._band_power(points) + noise * at_edge / self.points
         spread = 1 / (strengths**2 + noise / prior)
         values = mean + synthesis @ (strengths * spread * (analysis @ points))
-        variance = noise * np.einsum("ij,ij,j->i", synthesis, synthesis, spread)
+        left = spread**2 * (strengths**2 + noise / prior / PRIOR_MARGIN)  # of the signal as it is
+        variance = noise * np.einsum("ij,ij,j->i", synthesis, synthesis, left)
         return values, variance, white / at_edge
 
     def _shaping(self, frequencies: Floats) -> Floats:
-        return np.asarray((2 * np.sin(np.pi * frequencies)) ** (2 * self.order))
+        """The shaped noise's spectrum at the points, over `scale`."""
+        if self.shaping.peak_gain is None:
+            return np.asarray((2 * np.sin(np.pi * frequencies)) ** (2 * self.order))
+        cycles = (frequencies[..., None] + np.arange(self.factor) - self.factor // 2) / self.factor
+        droop = (np.sinc(cycles * self.factor) / np.sinc(cycles)) ** (self.order + 1)
+        gains = np.abs(droop * self.shaping.response(cycles)) ** 2
+        return np.asarray(gains.mean(axis=-1) / self.scale)
 
     def _band_power(self, points: Floats) -> float:
         in_band = fft.dct(points, norm="ortho")[: math.ceil(2 * self.band * self.points) + 2]
@@ -108,26 +136,27 @@ def _operator(window: Window, white: float) -> tuple[Floats, Floats, Floats]:
     nodes, weights = special.roots_legendre(math.ceil(0.8 * len(window) / window.interval) + 12)
     frequencies = (nodes + 1) / (4 * window.interval)
 
-    def basis(ticks: Floats, gains: Floats) -> Floats:
-        phases = 2 * np.pi * np.outer(ticks - len(window) / 2, frequencies)
-        return np.column_stack(
-            (np.ones(len(ticks)), gains * np.cos(phases), gains * np.sin(phases))
-        )
+    def basis(ticks: Floats, gains: ArrayLike) -> Floats:
+        waves = np.exp(2j * np.pi * np.outer(ticks - len(window) / 2, frequencies)) * gains
+        return np.column_stack((np.ones(len(ticks)), waves.real, waves.imag))
 
     amplitudes = np.sqrt(weights / 2)
     droop = (np.sinc(frequencies * factor) / np.sinc(frequencies)) ** (order + 1)
+    if window.shaping.peak_gain:  # e holds a share of the signal, and H passes it on
+        droop = droop * (1 + window.shaping.error[1] * window.shaping.response(frequencies))
     centres = factor * np.arange(window.points, dtype=np.float64) + (order + 1) * (factor - 1) / 2
 
     kernel = window.kernel
-    lags = range(min(order + 1, window.points))
-    covariance = [
-        (-1) ** lag * math.comb(2 * order, order + lag)
-        + white * factor * np.sum(kernel[lag:] * kernel[: order + 1 - lag])
-        for lag in lags
-    ]
+    covariance = window.lags[: window.points].copy()
+    for lag in range(min(order + 1, window.points)):
+        covariance[lag] += white * factor * np.sum(kernel[lag:] * kernel[: order + 1 - lag])
+    covariance[0] *= 1 + 1e-13 * bool(window.shaping.peak_gain)  # against rounding at its zeros
     root = linalg.cholesky_banded(np.outer(covariance, np.ones(window.points)), lower=True)
     whitened, _ = linalg.lapack.dtbtrs(root, basis(centres, amplitudes * droop), uplo="L")
-    left, strengths, right = linalg.svd(whitened, full_matrices=False, lapack_driver="gesvd")
+    try:
+        left, strengths, right = linalg.svd(whitened, full_matrices=False)
+    except linalg.LinAlgError:  # the quick driver now and then fails to converge
+        left, strengths, right = linalg.svd(whitened, full_matrices=False, lapack_driver="gesvd")
     seen = strengths > 1e-14 * strengths[0]
     analysis, _ = linalg.lapack.dtbtrs(root, left[:, seen], uplo="L", trans="T")
     return analysis.T, strengths[seen], basis(window.grid, amplitudes) @ right[seen].T

@@ -24,7 +24,7 @@ HIGHEST_DEGREE, LONGEST_WITH_IT = 4, 4096  # in a longer piece, a cubic would ha
 CANDIDATES = 48  # a burst near a tone's frequency can put the true signal so far down the list
 NEIGHBOURS = 8  # on each side, in time or frequency; they give a power to within a quarter
 LINE, LEAST_TONE = 16.0, 0.05  # noise has so many times its neighbours' power once in 10⁵
-LONG_PERIODS = (16, 18, 20, 24, 28, 30)  # with their divisors, all whose tones can be small
+LONG_PERIODS = (8, 10, 12, 16, 18, 20, 24, 28, 30)  # with their divisors, all with small tones
 LARGE = 300  # periods: the largest alias that is thought of
 CYCLES_FROM = 1024  # samples; a partner that so many do not show belongs to a larger alias
 CYCLE = 120  # of all the tones together
@@ -147,7 +147,7 @@ def _cycles(
     """A window and its bins outside the band; for each period, its means and its harmonics."""
     window, found = np.hanning(length) ** 4, []  # it hardly leaks
     wider = spectrum.scaled(1 + 4 * NEIGHBOURS * spectrum.redundancy / length)  # the main lobe
-    for period in LONG_PERIODS if length > 8 * max(LONG_PERIODS) else ():
+    for period in (period for period in LONG_PERIODS if length > 8 * period):
         means = window * (np.arange(length) % period == np.arange(period)[:, None])
         means /= means.sum(axis=1, keepdims=True)
         inside = _holds(wider, np.abs(np.fft.fftfreq(period))) | (np.arange(period) == 0)

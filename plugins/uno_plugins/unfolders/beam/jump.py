@@ -14,6 +14,7 @@ DEVIATIONS = 5.0  # so that an ideal converter is rejected once in a million blo
 TOLERANCE = 1e-3  # converters that are this near are taken to be ideal
 SHARES_OF_RANGE = np.geomspace(0.4, 1.15, 256, dtype=np.float32)  # down to a hysteresis past λ
 LEAST_HYSTERESIS = 0.015  # the range of a thousand samples is known no better
+SAMPLED = 8192  # enough to place a hundredth of the samples
 SLIP = 0.1  # a λ that is further out than this was not measured, but mistaken
 
 
@@ -86,7 +87,9 @@ def finding(jump: float, reach: float, lam: float, length: int) -> Finding:
 
 def reach_of(y: Floats) -> float:
     """The samples' range, unless a few lie far outside that of the rest."""
-    ordered = np.sort(y[:: len(y) // 8192 + 1])
+    if len(y) > SAMPLED:  # not evenly, or a periodic signal could seem constant
+        y = np.r_[y.min(), y.max(), np.random.default_rng(0).choice(y, SAMPLED)]
+    ordered = np.sort(y)
     whole, strays = ordered[-1] - ordered[0], len(ordered) // 100
     inner = ordered[-1 - strays] - ordered[strays]
     # Only samples that fold freely fill their range, so that its outer tenths hold a tenth each.

@@ -1,0 +1,124 @@
+"""Metrics, modulators of high order, and the faults that every converter takes."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from skimage.metrics import structural_similarity
+
+import uno_framework as uno
+from support import noise_case
+from uno_plugins.samplers.modulator import Loop, modulate
+from uno_plugins.samplers.shaping import Shaping
+
+N = np.arange(2**15)
+SINE = np.sin(2 * np.pi * 0.0123 * np.sqrt(2) * N)
+SAMPLERS = ["uno", "one-bit", "sigma-delta", "modulo-sigma-delta", "adc", "modulo-adc"]
+# From PyDSM 0.15: synthesizeNTF(order, 32, 1), and a half-scale sine through simulateDSM.
+PYDSM_SNR = {3: 66.9, 4: 76.4, 5: 83.2}
+
+
+def score(name, truth, estimate):
+    return uno.create("metric", name).score(truth, estimate)
+
+
+@pytest.mark.parametrize("bits", [6, 10, 16])
+def test_an_ideal_converter_has_its_closed_form(bits):
+    capture = uno.encode(SINE, sampler="adc", bits=bits, bandwidth=0.1)
+    y = uno.decode(capture, refiner="none").samples
+    assert score("sinad", SINE, y) == pytest.approx(6.02 * bits + 1.76, abs=0.3)
+    assert score("enob", SINE, y) == pytest.approx(bits, abs=0.05)
+
+
+def test_sfdr_finds_a_spur_and_gain_and_offset_do_not_count():
+    y = 0.9 * (SINE + 1e-4 * np.sin(0.777 * N) + 1e-5 * np.sin(0.3 * N)) + 3
+    assert score("sfdr", SINE, y) == pytest.approx(80, abs=0.05)
+    assert score("sinad", SINE, y) == pytest.approx(80 - 10 * np.log10(1.01), abs=0.05)
+    assert score("sinad", SINE, 0 * y) == score("sfdr", SINE, 0 * y) == 0
+
+
+def test_ssim_is_scikit_images():
+    x, y = np.random.default_rng(0).random((2, 20, 30, 3))
+    assert score("ssim", x, y) == structural_similarity(x, y, data_range=1, channel_axis=-1)
+
+
+@pytest.mark.parametrize("order", PYDSM_SNR)
+def test_a_high_order_decodes_as_well_as_pydsm_says(order):
+    x = 0.5 * np.sin(2 * np.pi * 0.41 / 64 * N)
+    capture = uno.encode(
+        x, sampler="sigma-delta", order=order, bits=1, full_scale=1, bandwidth=1 / 64
+    )
+    result = uno.decode(capture)
+    snr = score("sinad", x[256:-256], result.samples[256:-256])
+    assert result.reliable and snr == pytest.approx(PYDSM_SNR[order], abs=2)
+
+
+@pytest.mark.parametrize("shaping", [Shaping(5, 1.5, 0.05), Shaping(3, 2), Shaping(2, leak=0.01)])
+def test_the_loop_obeys_its_transfer_function(shaping):
+    x, errors = 0.3 * SINE[:, None], np.empty(len(N))
+    bits, saturated = Loop(shaping).run(x, 0 * x, errors)
+    shaped = signal.lfilter(np.poly(shaping.zeros).real, np.poly(shaping.poles).real, errors)
+    np.testing.assert_allclose((2.0 * bits - 1 - x).ravel(), shaped, atol=1e-8)
+    assert abs(shaping.response(0.5)) == pytest.approx(shaping.peak_gain or 1.99**2)
+    assert not saturated.any()
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_general_loop_is_the_quick_one_at_low_orders(order):
+    x = np.round(0.6 * SINE[:2000, None] * 2**20) / 2**20 + 2**-30  # so that both sum exactly
+    quick = modulate(x, 1.0, order, np.zeros(2))[0]
+    assert (Loop(Shaping(order)).run(x, 0 * x)[0] << 7 == quick).all()
+
+
+def test_an_unstable_loop_is_reported():
+    capture = uno.encode(SINE[:500], sampler="sigma-delta", order=5, bits=8, full_scale=1.05)
+    assert capture.findings[0].kind == "overload" and not uno.decode(capture).reliable
+
+
+def test_the_loop_from_the_bits_takes_a_high_order():
+    random = np.random.default_rng(0)
+    A, theta = random.standard_normal((300, 100)), np.r_[random.standard_normal(4), np.zeros(96)]
+    fits = [
+        uno.recover(
+            uno.encode(A @ theta, sampler="sigma-delta", order=order, bits=16, oversample=1),
+            A,
+            noise=0,
+        )
+        for order in (1, 4)
+    ]
+    first, fourth = (np.linalg.norm(fit.theta - theta) for fit in fits)
+    assert fourth < first / 3 and fits[1].reliable
+
+
+def errors(sampler, **options):
+    x = noise_case(0, 16, peak=4, samples=2048)
+    folds = {"lam": 1} if "modulo" in sampler or sampler == "uno" else {}
+    capture = uno.encode(x, sampler=sampler, rate=16, bandwidth=0.5, **folds, **options)
+    return x, (uno.decode(capture).samples - x)[64:-64]
+
+
+@pytest.mark.parametrize("sampler", sorted({*SAMPLERS} - {"modulo-sigma-delta"}))
+def test_jitter_costs_every_converter_its_closed_form(sampler):
+    ticks, jitter = 64 if sampler == "sigma-delta" else 1, 0.02
+    x, error = errors(sampler, jitter=jitter)
+    expected = jitter * 16 * np.std(np.gradient(x)) / np.sqrt(16 * ticks)  # its share in the band
+    assert error.std() == pytest.approx(np.hypot(expected, errors(sampler)[1].std()), rel=0.3)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize(
+    "fault", [{"comparator_noise": 2.0}, {"flips": 0.01}, {"jitter": 9}], ids=str
+)
+def test_every_converter_feels_each_fault(sampler, fault):
+    x, folds = SINE[:300], {"lam": 1} if "modulo" in sampler or sampler == "uno" else {}
+    clean, faulty = (
+        uno.encode(x, sampler=sampler, bandwidth=0.05, **folds, **own)._arrays
+        for own in ({}, fault)
+    )
+    changed = np.mean([np.unpackbits((clean[k] ^ faulty[k]).view(np.uint8)).mean() for k in clean])
+    assert 0.005 < changed < 0.013 if "flips" in fault else changed > 0.05
+
+
+def test_a_leak_lets_the_comparators_error_into_the_band():
+    x, error = errors("sigma-delta", order=1, leak=0.02)
+    expected = 0.02 * 4 / np.sqrt(3 * 16 * 64)  # of white noise; the error holds the signal too
+    assert expected / 2 < error.std() < 0.02 * x.std()

@@ -1,0 +1,224 @@
+"""A score against a setting or a cost."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from uno_framework.experiments.config.figures import Chart
+from uno_framework.experiments.config.sweeps import Labels
+from uno_framework.experiments.report.formatting import describe, shown
+from uno_framework.experiments.report.styles import POINTS, Styles, add_legend, literal, tidy
+from uno_framework.experiments.run.tables import Scored
+from uno_framework.views.drawing import Drawing
+
+MOST_LINES, MOST_PANELS, MOST_LEVELS = 24, 12, 3
+CLEAR_LINES, CLEAR_PANELS = 10, 6  # a chart of our own choosing has no more
+LEAST_CHANGE = 0.5  # dB; along a setting that changes less, there is nothing to see
+LEAST_PANEL = 1.6  # inches
+NAMES = {
+    **{"nmse_db": "NMSE, dB", "psnr_db": "PSNR, dB", "sinad": "SINAD, dB", "sfdr": "SFDR, dB"},
+    **{"enob": "ENOB, bits", "ssim": "SSIM", "nmse": "NMSE, dB", "psnr": "PSNR, dB"},
+    **{"budget": "bits per Nyquist interval", "bits_per_nyquist": "bits per Nyquist interval"},
+    **{"clock_rate": "clock, Hz", "failure_rate": "share of trials that fail"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    system: str
+    settings: Labels
+    points: list[Scored]
+
+
+def _lines(scored: Sequence[Scored], x: str, facet: str | None = None) -> list[Line]:
+    systems, lines = defaultdict(list), dict[tuple[str, str], Line]()
+    for each in scored:
+        systems[each.case.system].append(each)
+    for system, own in systems.items():
+        along = _moving(own, x, facet)
+        for each in own:
+            settings = {k: v for k, v in each.case.labels.items() if k not in (along, facet)}
+            line = lines.setdefault((system, describe("", settings)), Line(system, settings, []))
+            line.points.append(each)
+    return list(lines.values())
+
+
+def _moving(own: list[Scored], x: str, facet: str | None) -> str:
+    """The setting that moves a line along: `x` itself, or the one that changes that cost most."""
+    keys = dict.fromkeys(key for each in own for key in each.case.labels if key != facet)
+
+    def places(key: str) -> float:
+        rests = [describe("", e.case.labels | {key: None}) for e in own]
+        pairs = {(rest, shown(e.summary.get(x))) for rest, e in zip(rests, own, strict=True)}
+        return len(pairs) / len(set(rests))
+
+    best = x if x in keys or not keys else max(keys, key=places)
+    return best if best == x or places(best) > 1 else x
+
+
+def chosen_charts(scored: Sequence[Scored]) -> dict[str, Chart]:
+    """A chart for each setting along which the error changes, if it can be read."""
+    charts = {}
+    for x in dict.fromkeys(key for each in scored for key in each.case.labels):
+        own = [each for each in scored if x in each.case.labels]
+        lines, levels = _lines(own, x), len(scored) - len(own)
+        errors = [[each.summary["nmse_db"] for each in line.points] for line in lines]
+        if not any(max(line) - min(line) > LEAST_CHANGE for line in errors):
+            continue
+        # What one system alone sweeps is better seen as its dashes in another chart.
+        if levels > MOST_LEVELS and max(map(len, errors)) < len(lines) + 2:
+            continue
+        systems = None if levels <= MOST_LEVELS else list({e.case.system: 0 for e in own})
+        counts = {k: len({shown(e.summary[k]) for e in own}) for k in own[0].case.subject.labels}
+        facets = [key for key, count in counts.items() if key != x and 1 < count <= CLEAR_PANELS]
+        facet = facets[0] if facets and len(lines) > CLEAR_LINES / 2 else None
+        if len(_lines(own, x, facet)) <= MOST_LINES:
+            charts[f"error-by-{x}"] = Chart(x=x, facet=facet, systems=systems)
+    return charts
+
+
+def sweep_figure(scored: Sequence[Scored], chart: Chart) -> Figure:
+    """A line for each system and each value of its other settings; a panel for each facet."""
+    styles, panels = Styles(scored), defaultdict(list)
+    kept = [each for each in scored if each.case.system in (chart.systems or [each.case.system])]
+    everywhere = [each for each in kept if each.summary.get(chart.facet or "") is None]
+    for each in kept:
+        if chart.facet and each.summary[chart.facet] is not None:
+            panels[shown(each.summary[chart.facet])].append(each)
+    values = list(panels)[:MOST_PANELS] or [""]
+    columns = min(max(int(chart.width / LEAST_PANEL) // 2 * 2 - (chart.width > 6), 1), len(values))
+    rows = math.ceil(len(values) / columns)
+    height = chart.height or 0.45 + rows * min(max(0.6 * chart.width / columns, 1.5), 3)
+    figure = Drawing(figsize=(chart.width, height), layout="constrained")
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+
+    def named(name: str) -> str:
+        return chart.labels.get(name, NAMES.get(name, name))
+
+    entries: dict[str, Any] = {}
+    for place, (axes, value) in enumerate(zip(grid, values, strict=False)):
+        lines = _lines([*panels[value], *everywhere], chart.x, chart.facet)
+        position = abscissa(axes, kept, chart.x, chart.width / columns, named)
+        for line in lines[:MOST_LINES]:
+            label = ", ".join(
+                [
+                    chart.labels.get(line.system, line.system),
+                    *(_setting(k, v, chart) for k, v in line.settings.items()),
+                ]
+            )
+            style = styles.of(line.system, line.settings)
+            entries[label] = _draw(axes, line, chart, position, style)
+        if len(lines) > MOST_LINES:
+            entries[f"{len(lines) - MOST_LINES} more lines are in summary.csv"] = Line2D(
+                [], [], lw=0
+            )
+        tidy(axes, "", (chart.y_label or named(chart.y)) * (place % columns == 0))
+        if value:
+            title = (
+                named(value)
+                if chart.facet == "system"
+                else _setting(chart.facet or "", value, chart)
+            )
+            axes.set_title(literal(title, int(16 * chart.width / columns)), fontsize=POINTS + 1)
+        if place >= len(values) - columns:
+            axes.set_xlabel(
+                literal(chart.x_label or named(chart.x), int(15 * chart.width / columns)),
+                fontsize=POINTS + 1,
+            )
+    for axes in grid[len(values) :]:
+        axes.set_axis_off()
+    if any(each.summary["failure_rate"] for each in kept):
+        entries["some trials failed"] = Line2D([], [], **RING)
+    if chart.title:
+        figure.suptitle(literal(chart.title, int(13 * chart.width)), fontsize=POINTS + 2)
+    add_legend(figure, entries, grows=chart.height is None)
+    return figure
+
+
+RING: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 9,
+    "mfc": "none",
+    "mec": "black",
+    "mew": 0.6,
+    "lw": 0,
+}
+
+
+def _setting(key: str, value: Any, chart: Chart) -> str:
+    name = chart.labels.get(key, key.removeprefix("sampler."))
+    return f"{name} = {chart.labels.get(shown(value), shown(value))}"
+
+
+def _draw(
+    axes: Axes, line: Line, chart: Chart, position: Callable[[Scored], float], style: dict[str, Any]
+) -> Line2D:
+    scored = [each for each in line.points if each.summary.get(chart.y) is not None]
+    points = sorted(
+        (each for each in scored if each.summary.get(chart.x) is not None), key=position
+    )
+    if scored and not points:  # a system that does not sweep this setting
+        style.update(marker="", linewidth=1)
+        return axes.axhline(scored[0].summary[chart.y], **style)
+    x, y = [position(each) for each in points], [each.summary[chart.y] for each in points]
+    (handle,) = axes.plot(x, y, **style, markersize=3.5, linewidth=1.1)
+    for place, row in zip(x, (each.summary for each in points), strict=True):
+        if row.get(f"{chart.y}_low") is not None:
+            axes.vlines(
+                place, row[f"{chart.y}_low"], row[f"{chart.y}_high"], style["color"], lw=0.8
+            )
+        if row["failure_rate"]:
+            axes.plot(place, row[chart.y], **RING)
+    return handle
+
+
+def abscissa(
+    axes: Axes, scored: Sequence[Scored], x: str, inches: float, named: Callable[[str], str] = str
+) -> Callable[[Scored], float]:
+    """Set up the axis for a column's values, and return where each case stands on it."""
+
+    def value(each: Scored) -> Any:
+        spent = each.summary["bits_per_nyquist"] if x == "budget" else None
+        return spent or each.summary[x]
+
+    scored = [each for each in scored if each.summary.get(x) is not None]
+    values = [value(each) for each in scored]
+    if not values or not all(
+        isinstance(v, int | float) and not isinstance(v, bool) for v in values
+    ):
+        names = list(dict.fromkeys(map(shown, values)))
+        room = max(int(14 * inches / (len(names) or 1)), 6)
+        axes.set_xticks(range(len(names)), [literal(named(name), room) for name in names])
+        axes.set_xlim(-0.4, len(names) - 0.5)
+        return lambda each: names.index(shown(value(each)))
+    ticks = sorted({each.summary[x] for each in scored if math.isfinite(each.summary[x])})
+    positive = [tick for tick in ticks if tick > 0]
+    if min(values) > 0 and max(values) >= 8 * min(values):
+        axes.set_xscale("log")
+    elif min(values) == 0 and len(positive) > 2 and positive[-1] >= 30 * positive[0]:
+        axes.set_xscale("symlog", linthresh=positive[0], linscale=0.7)
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    most = max(int(13 * inches / (max(len(f"{tick:g}") for tick in ticks or [0]) + 2.5)), 2)
+    if len(ticks) <= 2 * most or axes.get_xscale() != "linear":
+        axes.set_xticks(_apart(axes, ticks, most))
+        axes.tick_params(axis="x", which="minor", length=0)
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(most))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:g}"))
+    return value
+
+
+def _apart(axes: Axes, ticks: list[float], most: int) -> list[float]:
+    """Those whose labels do not touch."""
+    places, kept = axes.xaxis.get_transform().transform(ticks).ravel(), [0]
+    for k in range(1, len(ticks)):
+        if places[k] - places[kept[-1]] >= (places[-1] - places[0]) / most:
+            kept.append(k)
+    return [ticks[k] for k in kept[: len(ticks)]]

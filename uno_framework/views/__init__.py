@@ -1,0 +1,1 @@
+"""How results show themselves: as a line, a table or a picture."""

@@ -1,0 +1,73 @@
+"""Pictures of one result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from uno_framework.numerics.rows import Channel, Rows
+from uno_framework.views.drawing import BLUE, MOST_POINTS, ORANGE, RED, Drawing, draw, envelope
+
+CLOSE_UP = 200
+MOST_CHANNELS = 4
+MOST_SHADES = 200
+
+
+def result_figure(
+    recovered: Rows, folded: Rows, rate: float, lam: float | None, findings: Sequence[Any]
+) -> Figure:
+    """For each channel, the whole record and a close-up of its peak."""
+    (length, channels), doubts = recovered.shape, [f for f in findings if f.unreliable]
+    shown = min(channels, MOST_CHANNELS)
+    figure = Drawing(figsize=(10, 0.8 + 3.8 * shown), layout="constrained")
+    grid = figure.subplots(2 * shown, 2, width_ratios=(2, 1), squeeze=False)
+    seen = "before refining" if lam is None else f"folded, λ = {lam:.3g}"
+    for channel in range(shown):
+        places, outline = envelope(Channel(recovered, channel))
+        start = int(places[np.abs(outline).argmax()])
+        peak = start + int(
+            np.abs(recovered[start : start + length // MOST_POINTS + 1][:, channel]).argmax()
+        )
+        near = np.arange(max(peak - CLOSE_UP // 2, 0), min(peak + CLOSE_UP // 2, length))
+        name = f"channel {channel}: " if channels > 1 else ""
+        for row, (label, rows, colour) in enumerate(
+            ((seen, folded, ORANGE), ("recovered", recovered, BLUE))
+        ):
+            whole, close = grid[2 * channel + row]
+            places, outline = envelope(Channel(rows, channel))
+            draw(whole, places / rate, outline, color=colour)
+            draw(close, near / rate, rows[near[0] : near[-1] + 1][:, channel], color=colour)
+            whole.set_title(name + label, loc="left")
+            close.set_title("around the peak", loc="left")
+            close.locator_params(axis="x", nbins=4)
+        for finding in [f for f in doubts if f.channel == channel][:MOST_SHADES]:
+            span = finding.start / rate, finding.stop / rate
+            grid[2 * channel + 1, 0].axvspan(*span, color=RED, alpha=0.25, linewidth=0.5)
+    for axes in grid[-1]:
+        axes.set_xlabel("time, s")
+    title = "NOT RELIABLE: the shaded ranges are in doubt" if doubts else "Reliable"
+    if shown < channels:
+        title += f" (the first {shown} of {channels} channels)"
+    figure.suptitle(title, color=RED if doubts else "black")
+    return figure
+
+
+def fit_figure(theta: Any, changes: Sequence[float], reliable: bool) -> Figure:
+    """θ, and the residual of each pass of the loop."""
+    figure = Drawing(figsize=(9, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(1.7, 1))
+    is_complex = np.iscomplexobj(theta)
+    values = np.abs(theta) if is_complex else theta
+    if theta.ndim == 1:
+        draw(left, *envelope(values), color=BLUE)
+        left.set_xlabel("entry")
+    else:
+        left.imshow(values if theta.ndim == 2 else values.clip(0, 1), cmap="gray")
+        left.set_axis_off()
+    left.set_title("|θ|" if is_complex else "θ", loc="left")
+    draw(right, np.arange(1.0, len(changes) + 1), np.maximum(changes, 1e-16), color=ORANGE)
+    right.set(yscale="log", xlabel="pass")
+    right.set_title("residual", loc="left")
+    figure.suptitle("Reliable" if reliable else "NOT RELIABLE", color="black" if reliable else RED)
+    return figure
