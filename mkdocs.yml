@@ -30,6 +30,7 @@ nav:
       - speed.md
       - plan.md
       - compare.md
+      - which-converter.md
       - recover.md
   - Methods:
       - methods.md

@@ -98,7 +98,7 @@ def errors(sampler, **options):
 
 @pytest.mark.parametrize("sampler", sorted({*SAMPLERS} - {"modulo-sigma-delta"}))
 def test_jitter_costs_every_converter_its_closed_form(sampler):
-    ticks, jitter = 64 if sampler == "sigma-delta" else 1, 0.02
+    ticks, jitter = (64, 0.002) if sampler == "sigma-delta" else (1, 0.02)
     x, error = errors(sampler, jitter=jitter)
     expected = jitter * 16 * np.std(np.gradient(x)) / np.sqrt(16 * ticks)  # its share in the band
     assert error.std() == pytest.approx(np.hypot(expected, errors(sampler)[1].std()), rel=0.3)

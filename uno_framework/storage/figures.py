@@ -22,4 +22,6 @@ def save_figure(figure: "Figure", path: Path) -> None:
     from matplotlib import rc_context
 
     with rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-        figure.savefig(path, format=path.suffix.lower()[1:], dpi=130)
+        figure.savefig(
+            path, format=path.suffix.lower()[1:], dpi=130 if figure.get_figwidth() > 4 else 200
+        )

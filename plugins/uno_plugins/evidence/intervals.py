@@ -12,6 +12,7 @@ from uno_plugins.common import Floats
 
 OPEN = 1e120  # stands for infinity, without its arithmetic
 NEAR = 4.5  # deviations; a fold further off has no weight
+FAR = 20
 MOST_FOLDS = 6  # on each side; with more in reach, the folded value is as good as uniform
 FIRST_STRAYS, LEAST_STRAYS, MOST_STRAYS = 1e-3, 1e-6, 0.3
 
@@ -32,8 +33,8 @@ class Bounds:
     blur: float = 0.0
 
     @classmethod
-    def of(cls, estimate: Estimate) -> "Bounds":
-        """Of one channel. Where nothing folds, the outermost cells reach to infinity."""
+    def of(cls, estimate: Estimate, *, is_open: bool = True) -> "Bounds":
+        """Of one channel. Where nothing folds, the outermost cells may be open to infinity."""
         block, x, folding = estimate.block, estimate.values, estimate.context.folding
         reach = np.sqrt(3 * (np.zeros(len(x)) if estimate.variance is None else estimate.variance))
         lower, upper, blur = x - reach, x + reach, 0.0
@@ -47,7 +48,7 @@ class Bounds:
             upper = np.where(below < above, above + moved, upper)
         span = None if block is None else block.settings.get("span")
         cells = 2 * (span or rms(x)) / (float(np.mean(upper - lower)) or math.inf)
-        if folding is None and span:
+        if folding is None and span and is_open:
             lower = np.where(lower <= -span * (1 - 1e-12), -OPEN, lower)
             upper = np.where(upper >= span * (1 - 1e-12), OPEN, upper)
         period = folding.jump if folding is not None and estimate.folded else 0.0
@@ -81,7 +82,7 @@ def _faulty_bounds(block: Block) -> tuple[Floats, Floats, float]:
 
 
 class Intervals(Evidence):
-    """A share of the samples, `strays`, lie outside their intervals. Unless given, it is learned."""
+    """A share of the samples, `strays`, lie outside their intervals. It is given or learned."""
 
     def __init__(self, bounds: Bounds, strays: float | None = None) -> None:
         self.bounds, self.size, self.strays = bounds, bounds.size, strays or FIRST_STRAYS
@@ -89,6 +90,9 @@ class Intervals(Evidence):
 
     def posterior(self, guess: Floats, variance: float) -> tuple[Floats, float]:
         total = variance + self.bounds.blur**2
+        if not self._learns:  # further off than this, an interval's chance underflows
+            lower, upper = self.bounds.nearest(guess)
+            guess = guess.clip(lower - FAR * math.sqrt(total), upper + FAR * math.sqrt(total))
         _, shift, shrink = self._moments(guess, math.sqrt(total))
         mean = guess + variance / math.sqrt(total) * shift
         return mean, variance * (1 - variance / total * float(shrink.mean()))

@@ -74,7 +74,7 @@ def denoised(estimate: Estimate, denoiser: Any) -> Outcome:
         kept = slice(-context.start % every, None, every)
         evidence: Oversampled | Intervals = Oversampled(estimate, found, kept)
     else:
-        evidence = Intervals(Bounds.of(estimate), NO_STRAYS)
+        evidence = Intervals(Bounds.of(estimate, is_open=False), NO_STRAYS)
     own = plain.values[kept]
     prior = prior_for(denoiser, own.shape)
     exchange = _Exchange(evidence, prior, own, float(variance[kept].mean()))

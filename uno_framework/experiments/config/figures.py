@@ -14,12 +14,15 @@ Inches = Annotated[float, Field(ge=1.5, le=40)]
 
 
 class Chart(Table):
-    """`labels` renames systems, settings and columns. By default the width is two columns'."""
+    """`labels` renames systems, settings and columns. With `best`, a system is one line: at each
+    x, its case of least NMSE. By default the width is that of two columns.
+    """
 
     x: str
     y: str = "nmse_db"
     facet: str | None = None
     systems: list[str] | None = None
+    best: bool = False
     width: Inches = 7.0
     height: Inches | None = None
     title: str = ""

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from uno_framework.experiments.config.study import Study
 from uno_framework.experiments.report import maps
 from uno_framework.experiments.report.charts import crossed_figure
 from uno_framework.experiments.report.formatting import Grid, describe, shown
 from uno_framework.experiments.report.page import FIGURES, Picture, Section, picture
+from uno_framework.experiments.report.standings import standings
+from uno_framework.experiments.report.sweeps import best_lines, sweep_figure
 from uno_framework.experiments.run.tables import Scored
 from uno_framework.storage.atomic import replacing
 from uno_framework.storage.figures import save_figure
@@ -89,7 +93,7 @@ def _picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
     return embedded
 
 
-def limits_section(scored: Sequence[Scored], folder: Path) -> Section:
+def limits_section(study: Study, scored: Sequence[Scored], folder: Path) -> Section:
     peak, rates = scored[0].case.problem.settings()["amplitude"], _rates(scored)
     systems, leads = dict.fromkeys(each.case.system for each in scored), rival_leads(scored)
     rows = [[system, *_edge(scored, system, "noise", rising=True)] for system in systems]
@@ -117,7 +121,7 @@ def limits_section(scored: Sequence[Scored], folder: Path) -> Section:
     )
 
 
-def bits_section(scored: Sequence[Scored], folder: Path) -> Section:
+def bits_section(study: Study, scored: Sequence[Scored], folder: Path) -> Section:
     peak, system = scored[0].case.problem.settings()["amplitude"], scored[0].case.system
     caption = "Success over oversampling and bits. Each cell has the NMSE, failed trials included."
     return Section(
@@ -134,7 +138,7 @@ def bits_section(scored: Sequence[Scored], folder: Path) -> Section:
     )
 
 
-def from_bits_section(scored: Sequence[Scored], folder: Path) -> Section:
+def from_bits_section(study: Study, scored: Sequence[Scored], folder: Path) -> Section:
     model, trials = scored[0].case.problem.settings(), len(scored[0].records)
     caption = "NMSE against bits. Colour is the fidelity, and the dash is the denoiser."
     return Section(
@@ -148,8 +152,32 @@ def from_bits_section(scored: Sequence[Scored], folder: Path) -> Section:
     )
 
 
-OWN_SECTIONS: dict[str, Callable[[Sequence[Scored], Path], Section]] = {
+def rivals_section(name: str, study: Study, scored: Sequence[Scored], folder: Path) -> Section:
+    """Each side at its best setting for each point."""
+    section = Section(study.run.title, [" ".join(standings(scored))] * (len(study.figures) == 1))
+    for key, chart in study.figures.items():
+        lines = [
+            line for line in best_lines(scored, chart.x) if chart.x in line.points[0].case.labels
+        ]
+        cells = [{e.summary[chart.x]: e.summary["nmse_db"] for e in line.points} for line in lines]
+        places = sorted(cells[0])
+        rows = [
+            [line.system, *(f"{own[x]:.1f}" for x in places)]
+            for line, own in zip(lines, cells, strict=True)
+        ]
+        stem = name if key == "main" else f"{name}-{key}"
+        caption = f"{study.run.title}: each system's best setting at each point."
+        section.parts.append(_picture(sweep_figure(scored, chart), folder, stem, caption))
+        section.parts.append(Grid([f"NMSE in dB by {chart.x_label}", *map(shown, places)], rows))
+    return section
+
+
+OWN_SECTIONS: dict[str, Callable[[Study, Sequence[Scored], Path], Section]] = {
     "limits": limits_section,
     "bits": bits_section,
     "from-bits": from_bits_section,
+    **{
+        f"rivals-{name}": partial(rivals_section, f"rivals-{name}")
+        for name in ("bits", "clock", "noise", "jitter", "flips", "parts")
+    },
 }

@@ -73,7 +73,7 @@ class Reproduction:
                 write_text(self._folder / name / "config.toml", preset)
                 before += sizes[name]
             if name in OWN_SECTIONS:
-                sections[name] = OWN_SECTIONS[name](scored, self._folder)
+                sections[name] = OWN_SECTIONS[name](self._studies[name], scored, self._folder)
                 continue
             experiment = EXPERIMENTS[name]
             sections[name] = section_for(name, experiment, scored, self._folder)

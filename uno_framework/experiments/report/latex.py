@@ -41,7 +41,8 @@ ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rv
 # Inside a document, \@nodocument is \relax.
 OPENING = r"""% \input this in a paper, or compile it by itself.
 \expandafter\ifx\csname @nodocument\endcsname\relax\def\unoend{}\else
-\documentclass{article}\def\unoend{\end{document}}\begin{document}\fi"""
+\documentclass{article}\def\unoend{\end{document}}\hoffset=-4cm
+\ifdefined\pdfpagewidth\pdfpagewidth=45cm\fi\begin{document}\fi"""
 
 
 def text(cell: str) -> str:

@@ -44,7 +44,12 @@ def _sentence(outcome: str, winner: str, own: list[tuple[Labels, Difference]]) -
         return f"There is no clear winner{where}: {names} are too close to call."
     least, most = (f"{pick(-lead.db for lead in leads):.1f}" for pick in (min, max))
     size = least if least == most else f"{least} to {most}"
-    rivals = _listed(_name(lead.other, point) for point, lead in own)
+    others = {_name(lead.other, point): lead.other.case.system for point, lead in own}
+    rivals = _listed(
+        others.values()
+        if len(others) > 1 and winner not in others.values() and winner == leads[0].one.case.system
+        else others
+    )
     settings = {_name(lead.one, point) for point, lead in own}
     sentence = f"{settings.pop() if len(settings) == 1 else winner} has the least error{where}, "
     spent = [[e.summary["bits_per_nyquist"] or 0 for e in (lead.one, lead.other)] for lead in leads]
@@ -61,19 +66,22 @@ def ends_decide(scored: Sequence[Scored], trim: float) -> list[str]:
     other = {each: decibels(float(each.errors("other_nmse_db").mean())) for each in scored}
     way = "over the whole record" if trim else f"without {ENDS} Nyquist intervals at each end"
     cure = "" if trim else "; trim leaves them out"
-    for point, own in points(scored):
-        firsts = {each.case.system: each for each in reversed(own)}
-        contenders = sorted(
-            {*own[:3], *firsts.values(), min(own, key=other.__getitem__)}, key=own.index
+    reversals = [
+        (point, one, two)
+        for point, own in points(scored)
+        for firsts in [{each.case.system: each for each in reversed(own)}.values()]
+        for one, two in combinations(
+            sorted({*firsts, min(own, key=other.__getitem__)}, key=own.index), 2
         )
-        for one, two in combinations(contenders, 2):
-            a, b = one.summary["nmse_db"], two.summary["nmse_db"]
-            if min(b - a, other[one] - other[two]) > LEAST_REVERSAL:
-                return [
-                    f"The record's ends decide the ranking{_where([point])}: "
-                    f"{_name(one, point)} has {a:.1f} dB and {_name(two, point)} {b:.1f}, "
-                    f"but {other[one]:.1f} and {other[two]:.1f} {way}{cure}."
-                ]
+        if min(Difference(two, one).db, other[one] - other[two]) > LEAST_REVERSAL
+    ]
+    if reversals:  # one between systems, if there is one
+        point, one, two = min(reversals, key=lambda r: r[1].case.system == r[2].case.system)
+        return [
+            f"The record's ends decide the ranking{_where([point])}: {_name(one, point)} has "
+            f"{one.summary['nmse_db']:.1f} dB and {_name(two, point)} "
+            f"{two.summary['nmse_db']:.1f}, but {other[one]:.1f} and {other[two]:.1f} {way}{cure}."
+        ]
     most = max(scored, key=lambda each: abs(other[each] - each.summary["nmse_db"]))
     if not trim and most.summary["nmse_db"] - other[most] > LEAST_SWING:
         return [

@@ -50,6 +50,13 @@ def _lines(scored: Sequence[Scored], x: str, facet: str | None = None) -> list[L
     return list(lines.values())
 
 
+def best_lines(scored: Sequence[Scored], x: str) -> list[Line]:
+    best: dict[str, dict[str, Scored]] = {each.case.system: {} for each in scored}
+    for each in sorted(scored, key=lambda each: each.summary["nmse_db"]):
+        best[each.case.system].setdefault(shown(each.summary.get(x)), each)
+    return [Line(system, {}, list(own.values())) for system, own in best.items()]
+
+
 def _moving(own: list[Scored], x: str, facet: str | None) -> str:
     """The setting that moves a line along: `x` itself, or the one that changes that cost most."""
     keys = dict.fromkeys(key for each in own for key in each.case.labels if key != facet)
@@ -104,7 +111,8 @@ def sweep_figure(scored: Sequence[Scored], chart: Chart) -> Figure:
 
     entries: dict[str, Any] = {}
     for place, (axes, value) in enumerate(zip(grid, values, strict=False)):
-        lines = _lines([*panels[value], *everywhere], chart.x, chart.facet)
+        own = [*panels[value], *everywhere]
+        lines = best_lines(own, chart.x) if chart.best else _lines(own, chart.x, chart.facet)
         position = abscissa(axes, kept, chart.x, chart.width / columns, named)
         for line in lines[:MOST_LINES]:
             label = ", ".join(
@@ -129,12 +137,12 @@ def sweep_figure(scored: Sequence[Scored], chart: Chart) -> Figure:
             axes.set_title(literal(title, int(16 * chart.width / columns)), fontsize=POINTS + 1)
         if place >= len(values) - columns:
             axes.set_xlabel(
-                literal(chart.x_label or named(chart.x), int(15 * chart.width / columns)),
+                literal(chart.x_label or named(chart.x), int(13 * chart.width / columns)),
                 fontsize=POINTS + 1,
             )
     for axes in grid[len(values) :]:
         axes.set_axis_off()
-    if any(each.summary["failure_rate"] for each in kept):
+    if any(line.get_markersize() == RING["markersize"] for axes in grid for line in axes.lines):
         entries["some trials failed"] = Line2D([], [], **RING)
     if chart.title:
         figure.suptitle(literal(chart.title, int(13 * chart.width)), fontsize=POINTS + 2)
