@@ -1,7 +1,10 @@
 """Clean training examples, in [0, 1] or so. `camera` is kept out: it is the test picture."""
 
 import numpy as np
+from matplotlib import cbook
+from PIL import Image
 from skimage import color, data, transform, util
+from sklearn.datasets import load_sample_images
 
 PICTURES = (
     *("astronaut", "astronaut", "coffee", "chelsea", "rocket", "coins", "brick", "grass"),
@@ -10,11 +13,13 @@ PICTURES = (
 
 
 def pictures(rng, count, size):
-    """Patches of scikit-image's pictures at several scales, and of overlapping shapes."""
-    left, right, _ = data.stereo_motorcycle()
-    originals = [left, right, *(getattr(data, name)() for name in PICTURES)]
+    """Patches of free pictures at several scales, and of overlapping shapes."""
+    with cbook.get_sample_data("grace_hopper.jpg") as file:
+        portrait = np.asarray(Image.open(file))
+    china, flower = load_sample_images().images
+    originals = [china, china, flower, portrait, *(getattr(data, name)() for name in PICTURES)]
     greys = [color.rgb2gray(p) if p.ndim == 3 else util.img_as_float(p) for p in originals]
-    greys += [_shapes(rng, greys[:14]) for _ in range(4)]
+    greys += [_shapes(rng, greys) for _ in range(4)]
     scaled = [transform.rescale(p, 1 / k) for p in greys for k in (1, 1.4, 2, 3, 4, 6, 8)]
     scaled = [p.astype(np.float32) for p in scaled if min(p.shape) >= size]
     # By side and not by area, so that small versions, which are the sharpest, are seen often.

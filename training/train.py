@@ -48,13 +48,14 @@ def train(forward, weights, clean, batch, seconds):
     optimisers = [torch.optim.Adam([w for k, w in free.items() if k not in hidden], 3e-3)]
     if hidden:
         optimisers.append(torch.optim.Muon([free[k] for k in hidden], 0.012, weight_decay=0.02))
+    has_bfloat16 = torch.cpu._is_avx512_bf16_supported()  # noqa: SLF001 (it is slow without)
     start, steps, average = time.process_time(), 0, 0.0
     while (done := (time.process_time() - start) / seconds) < 1:
         x = clean[torch.randint(len(clean), (batch,))]
         # Most noise is near 0.07 of the range, with tails from 0.003 to 1.
         sigma = (0.07 * torch.randn(batch, 1, 1, 1).exp()).clamp(0.003, 1)
         noise = torch.randn_like(x)
-        with torch.autocast("cpu", enabled=bool(hidden)):
+        with torch.autocast("cpu", enabled=bool(hidden) and has_bfloat16):
             shaped = {k: w.view(weights[k].shape) for k, w in free.items()}
             found = forward(shaped, (x - x.mean((2, 3), keepdim=True)) / sigma + noise)
         # The offset keeps nearly flat examples from taking over a loss in decibels.
@@ -83,7 +84,7 @@ def main():
     torch.manual_seed(0)
     rng = np.random.default_rng(0)
     if args.name == "dncnn-2d":
-        job = layers.dncnn, new_dncnn((3, 3), 48, 9), pictures(rng, 40_000, 40), 16
+        job = layers.dncnn, new_dncnn((3, 3), 48, 9), pictures(rng, 150_000, 40), 16
     elif args.name == "dncnn-1d":
         job = layers.dncnn, new_dncnn((1, 5), 48, 7), signals(rng, 15_000, 384), 32
     else:

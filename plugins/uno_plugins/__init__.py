@@ -26,6 +26,9 @@ FACTORIES = {
         "prediction": "prediction:Prediction",
         "differences": "differences:Differences",
         "unwrap": "unwrap:Unwrap",
+        "kriging": "kriging:Kriging",
+        "unwrap-phase": "phase:UnwrapPhase",
+        "dct": "phase:Dct",
         "none": "none:NoUnfolder",
     },
     "refiner": {
@@ -64,7 +67,7 @@ FACTORIES = {
     },
     "reader": {
         name: f"formats:{name.title()}"
-        for name in ("wav", "npy", "npz", "text", "mat", "sigmf", "vcd", "png")
+        for name in ("wav", "npy", "npz", "text", "mat", "sigmf", "vcd", "png", "tiff")
     },
     "signal": {
         "paper": "random:Pulse",

@@ -1,3 +1,4 @@
+import os
 import pickle
 from pathlib import Path
 
@@ -114,3 +115,39 @@ def test_a_signal_may_be_a_function_of_time_or_of_a_generator():
     np.testing.assert_allclose(found.estimate(0)[0], np.sin(np.arange(1024) / 8), atol=1e-3)
     found = uno.compare(config | {"signal": lambda random: random.normal(size=99)}, jobs=1)
     assert (found.estimate(0)[0] != found.estimate(1)[0]).all()
+
+
+def test_a_faster_converter_filters_the_same_noise_as_well():
+    signal = {"kind": "band-noise", "noise": 0.1, "samples": 512}
+    systems = {"adc": {"sampler": "adc", "oversampling": [8, 32]}}
+    own, faster = uno.compare({"trials": 2, "signal": signal, "systems": systems}, jobs=1).summary
+    assert faster["nmse_db"] == pytest.approx(own["nmse_db"], abs=1)
+
+
+@pytest.mark.parametrize(
+    ("signal", "words"),
+    [
+        (lambda random: np.random.default_rng().normal(size=64), "two draws"),
+        (lambda r: r.normal(size=64), "named random"),
+    ],
+)
+def test_a_signal_function_is_tried_before_any_work(signal, words):
+    with pytest.raises(uno.UnoError, match=words):
+        uno.compare({"signal": signal, "systems": {"s": {}}})
+
+
+def test_a_default_may_be_swept_later_and_a_deadly_metric_loses_no_trial(tmp_path):
+    def deadly(truth, estimate):
+        os._exit(1)
+
+    def run(more, **sampler):
+        systems = {"s": {"sampler": {"name": "adc", **sampler}}}
+        config = {"trials": 1, "signal": {"kind": "am", "samples": 64}, "systems": systems}
+        return uno.compare(config | more, tmp_path, jobs=1)
+
+    first = run({"figures": {"old": {"x": "system"}}})
+    grown = run({}, bits=[12, 4])
+    assert grown.reused == 1 and not (tmp_path / "figures/old.pdf").exists()
+    hurt = run({"metrics": [deadly]})
+    assert hurt.results[0]["nmse_db"] == first.results[0]["nmse_db"] < -60
+    assert any("worker died" in notice for notice in hurt.notices)

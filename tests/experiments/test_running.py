@@ -8,6 +8,7 @@ import sys
 import time
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -175,12 +176,15 @@ def test_an_edited_plugin_is_run_again_and_a_new_metric_is_not(tmp_path, install
 
 
 def test_an_object_is_known_by_the_helpers_that_it_calls():
-    def key(helper):
-        exec(f"def helper(x): return {helper}\ndef refine(e): return helper(e.values)", scope := {})
+    def key(helper, k=None):
+        scope = {"k": k}
+        exec(f"def helper(x): return {helper}\ndef refine(e): return helper(e.values)", scope)
         config = {"signal": {"kind": "tones"}, "systems": {"s": {"refiner": scope["refine"]}}}
         return Code().key(parts_of(read_study(read_document(config)).cases[0]))
 
     assert key("x + 1") == key("x + 1") != key("x + 2")
+    for constant in np.int64, lambda n: SimpleNamespace(gain=n), lambda n: {n: 0}:
+        assert key("k", constant(1)) == key("k", constant(1)) != key("k", constant(2))
 
 
 def test_a_released_folder_resumes_under_its_own_seeds(tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from uno_framework.api.captures import check_capture
+from uno_framework.api.pictures import decode_picture
 from uno_framework.converters.capture import (
     Capture,
     bits_per_sample,
@@ -18,6 +19,7 @@ from uno_framework.core.engine.pipeline import Stretch
 from uno_framework.core.engine.sources import Cut
 from uno_framework.core.spans import Span, size_for, spans
 from uno_framework.core.types import Finding, Result
+from uno_framework.errors import UnoError
 from uno_framework.numerics import checks
 from uno_framework.numerics.interpolation import RIPPLE
 from uno_framework.numerics.threads import Threads, job_count
@@ -48,7 +50,8 @@ def decode(
         denoiser: A prior on the signal besides its band, such as ``"wavelet"``. The refiner is
             then the loop of `recover`, with no matrix.
         first: Folding loses one multiple of 2λ. It is chosen to bring the first sample
-            nearest this value; by default, to bring the mean nearest zero.
+            nearest this value; by default, to bring the mean nearest zero, or the darkest
+            pixels of a picture.
         jobs: As for `encode`.
 
     Raises:
@@ -56,6 +59,9 @@ def decode(
     """
     check_capture(capture)
     refiner = defaults.with_denoiser(refiner, denoiser)
+    if layout_of(capture).picture:
+        stages = {"solver": solver, "unfolder": unfolder, "refiner": refiner}
+        return decode_picture(capture, stages, first, Threads(job_count(jobs)))
     job = decoding(capture, solver=solver, unfolder=unfolder, refiner=refiner, first=first)
     return job.result(Threads(job_count(jobs)))
 
@@ -67,9 +73,12 @@ def decoding(
     unfolder: Choice | None,
     refiner: Choice | None,
     first: complex | None,
+    leakage: float | None = None,
 ) -> Job:
+    if layout_of(capture).picture:
+        raise UnoError("this capture is of a picture; decode it, with a denoiser if you like")
     length, step = source_of(capture)
-    known: dict[str, Any] = {"every": step, "leakage": RIPPLE if step > 1 else None}
+    known: dict[str, Any] = {"every": step, "leakage": RIPPLE if step > 1 else leakage}
     context = replace(context_of(capture), **known)
     pipeline = defaults.choose_decoder(origin_of(capture), context, solver, unfolder, refiner)
 

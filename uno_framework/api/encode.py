@@ -6,8 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from uno_framework.converters.capture import Capture
+from uno_framework.api.pictures import picture_capture, refuse_for_pictures
+from uno_framework.api.survey import picture_findings
+from uno_framework.converters.capture import Capture, with_findings
 from uno_framework.converters.context import Band, as_channels, checked_context
+from uno_framework.converters.pictures import Picture, as_picture
 from uno_framework.converters.sampling import Analogue, Sampling, Store
 from uno_framework.core.models.layout import Layout
 from uno_framework.errors import UnoError
@@ -33,6 +36,7 @@ def encode(
     oversample: int | None = None,
     bandwidth: float | None = None,
     band: Band | None = None,
+    picture: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     **options: Any,
@@ -50,6 +54,8 @@ def encode(
             (default 8). `decode` returns to the rate and length of `x`.
         bandwidth: Treat `x` as already oversampled, with this highest frequency in Hz.
         band: In place of `bandwidth`, the lowest and highest frequency of a band-pass signal.
+        picture: Take `x` as a picture, of shape (rows, columns) or (rows, columns, 3), and
+            sample it as it stands. Masked and NaN pixels are left out.
         seed: Seeds the thresholds.
         jobs: How many cores to use; by default all. The result does not depend on it.
         **options: The sampler's other options, such as ``thresholds="gaussian"``.
@@ -57,6 +63,12 @@ def encode(
     Raises:
         UnoError: For bad input.
     """
+    if picture:
+        refuse_for_pictures(
+            oversample=None if oversample == 1 else oversample, bandwidth=bandwidth, band=band
+        )
+        own = {"lam": lam, "bits": bits, **options}
+        return encode_picture(as_picture(x), sampler, own, seed, Threads(job_count(jobs)))
     sampling = encoding(
         *as_channels("the signal", x),
         sampler,
@@ -67,7 +79,18 @@ def encode(
         band=band,
         seed=seed,
     )
-    return sampling.run(Store(), Threads(job_count(jobs)))
+    capture = sampling.run(Store(), Threads(job_count(jobs)))
+    return with_findings(capture, picture_findings(sampling.signal.source))
+
+
+def encode_picture(
+    picture: Picture, sampler: Choice, options: Mapping[str, Any], seed: int, threads: Threads
+) -> Capture:
+    pixels = picture.values.reshape(-1, picture.values.shape[2])
+    sampling = encoding(
+        pixels, Layout(), sampler, options, rate=1.0, oversample=1, bandwidth=None, seed=seed
+    )
+    return picture_capture(picture, sampling, threads)
 
 
 def encoding(

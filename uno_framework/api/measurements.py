@@ -60,7 +60,7 @@ def from_capture(
     capture: Capture, stages: Stages, first: complex | None, kept: Callable[..., Any] = cache
 ) -> Measurements:
     """`kept` makes a function remember its answer."""
-    job = decoding(capture, first=None if capture.lam is None else first, **stages)
+    job = decoding(capture, first=None if capture.lam is None else first, leakage=None, **stages)
     (length, every), pipeline, is_complex = source_of(capture), job.pipeline, job.layout.is_complex
     blocks = tuple(block_of(capture, c, 0, capture.samples) for c in range(capture.channels))
     assert pipeline.solver is not None

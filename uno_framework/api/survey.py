@@ -88,7 +88,9 @@ def picture_findings(y: Rows) -> list[Finding]:
     across = np.median(np.abs(np.diff(corner, axis=1)))
     if across >= np.median(np.abs(corner - np.roll(corner, corner.shape[1] // 2, axis=1))) / 2:
         return []
-    reason = "this looks like a picture, but each column was taken as a channel with its own offset"
+    reason = (
+        "each column was taken as a channel; if this is a picture, give picture=True (--picture)"
+    )
     return [Finding(reason=reason, start=0, stop=len(y), unreliable=False, kind="layout")]
 
 

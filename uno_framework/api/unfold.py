@@ -3,7 +3,9 @@
 from numpy.typing import ArrayLike
 
 from uno_framework.api import survey
+from uno_framework.api.pictures import refuse_for_pictures, unfold_picture
 from uno_framework.converters.context import Band, as_channels, checked_context
+from uno_framework.converters.pictures import as_picture
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.job import Job
 from uno_framework.core.engine.sources import TILE, Cut, FoldedSamples
@@ -29,6 +31,7 @@ def unfold(
     unfolder: Choice | None = None,
     refiner: Choice | None = None,
     first: complex | None = None,
+    picture: bool = False,
     jobs: int | None = None,
 ) -> Result:
     """Add the folds back to multi-bit modulo samples. Check the result's `reliable`.
@@ -47,11 +50,23 @@ def unfold(
         unfolder: By default ``"beam"``.
         refiner: By default ``"none"``, so nothing is smoothed.
         first: As for `decode`.
+        picture: As for `encode`. The unfolder is then ``"kriging"`` by default.
         jobs: As for `encode`.
 
     Raises:
         UnoError: For bad input.
     """
+    if picture:
+        refuse_for_pictures(bandwidth=bandwidth, band=band, centre=centre)
+        return unfold_picture(
+            as_picture(y),
+            lam=lam,
+            noise=noise,
+            unfolder=unfolder,
+            refiner=refiner,
+            first=first,
+            threads=Threads(job_count(jobs)),
+        )
     job = unfolding(
         *as_channels("the signal", y),
         lam=lam,

@@ -1,5 +1,6 @@
 """`uno decode`"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,8 +49,11 @@ def decode(
     as_json: options.Json = False,
 ) -> None:
     """Recover the signal from a capture, or from bits. Stages default to the sampler's own."""
+    from uno_framework.api.decode import decode as decode_capture
     from uno_framework.api.decode import decoding
+    from uno_framework.cli.pictures import deliver_picture
     from uno_framework.cli.results import Destination
+    from uno_framework.converters.capture import layout_of
     from uno_framework.files.opening import split_variable
     from uno_framework.stages.defaults import with_denoiser
     from uno_framework.storage.capture_file import open_capture
@@ -75,12 +79,17 @@ def decode(
     for given in (source, thresholds):
         options.check_distinct(given and split_variable(given)[0], output, plot)
 
-    destination = Destination(output, plot, as_json)
     if not flags.are_bits:
         del stages["reader"]
         with open_capture(source) as capture:
-            destination.deliver(decoding(capture, first=first, **stages), jobs, ())
+            if layout_of(capture).picture:
+                work = partial(decode_capture, capture, first=first, jobs=jobs, **stages)
+                deliver_picture(work, output, plot, as_json, ())
+            else:
+                destination = Destination(output, plot, as_json)
+                destination.deliver(decoding(capture, first=first, **stages), jobs, ())
         return
+    destination = Destination(output, plot, as_json)
     capture, notices = flags.capture(source, stages)
     if thresholds is not None and lam is None and unfolder is None and _looks_folded(capture):
         wanted = "--lambda" + " and --bandwidth" * (capture.bandwidth is None)

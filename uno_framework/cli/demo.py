@@ -12,7 +12,9 @@ from uno_framework.cli.output import notes, print_json, printable
 def demo(
     signal: Annotated[
         Path | None,
-        typer.Argument(metavar="[SIGNAL]", help="Your recording; by default the paper's signal."),
+        typer.Argument(
+            metavar="[SIGNAL]", help="Your recording or photo; by default the paper's signal."
+        ),
     ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the picture.")
@@ -23,11 +25,15 @@ def demo(
     """Recover a signal 20 times the ADC's range, three ways, and draw the results."""
     from uno_framework.cli.tables import print_table
     from uno_framework.experiments import demo as experiment
-    from uno_framework.experiments.pictures import demo_figure
+    from uno_framework.experiments.demo_figure import demo_figure
+    from uno_framework.files.pictures import holds_a_picture
     from uno_framework.files.signals import read_signal
     from uno_framework.storage.atomic import make_folder, replacing
     from uno_framework.storage.figures import save_figure
 
+    if signal is not None and holds_a_picture(signal):
+        _picture_demo(signal.expanduser(), output, as_json)
+        return
     case = (
         experiment.paper_case()
         if signal is None
@@ -58,4 +64,29 @@ def demo(
         ],
         numeric={1, 2},
     )
+    print(printable(f"picture: {picture}"))
+
+
+def _picture_demo(photo: Path, output: Path, as_json: bool) -> None:
+    from uno_framework.cli.tables import print_table
+    from uno_framework.experiments import picture_demo
+    from uno_framework.files.pictures import read_picture
+    from uno_framework.storage.atomic import make_folder, replacing
+    from uno_framework.storage.figures import save_figure
+
+    pixels, notices = read_picture(photo)
+    make_folder(output)
+    notes(notices)
+    runs = picture_demo.run(x := picture_demo.through_a_lens(pixels))
+    with replacing(picture := output / "demo.png") as scratch:
+        save_figure(picture_demo.figure(x, runs), scratch)
+    rows = [{"name": r.name, "psnr_db": r.psnr_db, "reliable": r.result.reliable} for r in runs]
+    if as_json:
+        print_json({"lambda": picture_demo.LAMBDA, "picture": str(picture), "runs": rows})
+        return
+    print(picture_demo.TITLE)
+    cells = [
+        [r.name, f"{r.psnr_db:.1f}", "not " * (not r.result.reliable) + "reliable"] for r in runs
+    ]
+    print_table(["", "PSNR, dB", "own verdict"], cells, numeric={1})
     print(printable(f"picture: {picture}"))

@@ -12,7 +12,7 @@ from uno_framework.cli.output import describe, finish, notes
 
 def encode(
     signal: Annotated[
-        Path, typer.Argument(metavar="SIGNAL", help="WAV, CSV, NPY, NPZ, MAT, SigMF.")
+        Path, typer.Argument(metavar="SIGNAL", help="WAV, CSV, NPY, NPZ, MAT, SigMF; PNG, TIFF.")
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="CAPTURE.h5", help="Where to write.")
@@ -38,22 +38,42 @@ def encode(
     column: options.Column = None,
     jobs: options.Jobs = None,
     is_complex: options.Complex = False,
+    picture: options.Picture = False,
     reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Pass a signal through a simulated converter and save its bits."""
-    from uno_framework.api.encode import encoding
+    from uno_framework.api.encode import encode_picture, encoding
+    from uno_framework.api.pictures import refuse_for_pictures
+    from uno_framework.cli.pictures import size_of
     from uno_framework.cli.progress import progress_bar
     from uno_framework.core.models.layout import Layout
     from uno_framework.core.types import Finding
+    from uno_framework.files.pictures import holds_a_picture, read_picture
     from uno_framework.files.signals import open_signal
     from uno_framework.numerics.threads import Threads, job_count
-    from uno_framework.storage.capture_file import check_capture_output, create_capture
+    from uno_framework.storage.capture_file import (
+        check_capture_output,
+        create_capture,
+        write_capture,
+    )
 
     choice, reading = options.stage_choices(settings, sampler=sampler, reader=reader).values()
     options.check_distinct(signal, output)
     check_capture_output(output)
+    if picture or holds_a_picture(signal, reading):
+        unfit = {"bandwidth": bandwidth, "band": band, "rate": rate, "column": column}
+        refuse_for_pictures(**unfit, oversample=oversample, complex=is_complex or None)
+        pixels, notices = read_picture(signal, reading)
+        own = {"lam": lam, "bits": bits}
+        capture = encode_picture(pixels, choice, own, seed, Threads(job_count(jobs)))
+        write_capture(capture, output)
+        notes([*notices, *_lambda_rule(lam, capture.lam, choice)])
+        facts = {"sampler": capture.sampler, "shape": pixels.array.shape, "lambda": capture.lam}
+        text = f"wrote {output}: {size_of(pixels.values.shape)}"
+        finish(as_json, facts, text, capture.findings, capture.channels, "pixels")
+        return
     with open_signal(signal, column, rate, output.parent, reading) as recording:
         sampling = encoding(
             recording.rows,
@@ -70,11 +90,15 @@ def encode(
             threads = Threads(job_count(jobs), advance)
             header = create_capture(output, lambda store: sampling.run(store, threads))
 
-    notes(recording.notices)
-    if lam is None and header["lambda"] is not None and not {"lam", "lambda"} & set(choice):
-        rule = "a twentieth of the peak" + " (or 1 for silence)" * (header["lambda"] == 1)
-        notes([f"no --lambda given, so lambda = {header['lambda']:.6g}, {rule}"])
+    notes([*recording.notices, *_lambda_rule(lam, header["lambda"], choice)])
     facts = {key: header[key] for key in ("samples", "channels", "rate", "bandwidth", "lambda")}
     text = f"wrote {output}: {describe(header['samples'], header['channels'], header['rate'])}"
     findings = [Finding(**each) for each in header["findings"]]
     finish(as_json, {"sampler": sampling.sampler.name, **facts}, text, findings, header["channels"])
+
+
+def _lambda_rule(given: float | None, used: float | None, choice: dict[str, object]) -> list[str]:
+    if given is not None or used is None or {"lam", "lambda"} & set(choice):
+        return []
+    rule = "a twentieth of the peak" + " (or 1 for silence)" * (used == 1)
+    return [f"no --lambda given, so lambda = {used:.6g}, {rule}"]

@@ -47,10 +47,12 @@ def export(
 
 def _commands(plain: "Export", folder: Path) -> list[str]:
     """The command that decodes each channel; none if no installed sampler takes the stream."""
+    from uno_framework.converters.capture import layout_of
+
     capture = plain.capture
     has_thresholds = "thresholds" in plain.channels[0]
     flags = _comparator_flags(plain) if has_thresholds else _stream_flags(plain)
-    if flags is None:
+    if flags is None or layout_of(capture).picture:
         return []
     flags += ["--rate", repr(capture.rate * plain.ticks)]
     if capture.band and has_thresholds:

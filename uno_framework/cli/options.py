@@ -25,6 +25,9 @@ Column = Annotated[
 Complex = Annotated[
     bool, typer.Option("--complex", help="Each pair of channels is a real and an imaginary part.")
 ]
+Picture = Annotated[
+    bool, typer.Option("--picture", help="The array is a picture, as a PNG or TIFF always is.")
+]
 Reader = Annotated[
     str | None, option("--reader", "NAME", "Reads the file; by default its suffix says which.")
 ]
@@ -54,7 +57,12 @@ Scheduler = Annotated[
 ]
 SignalOutput = Annotated[
     Path,
-    typer.Option("--output", "-o", metavar="OUT", help="Where to write: .npy, .csv, .wav, .mat."),
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="OUT",
+        help=".npy, .csv, .wav or .mat; for a picture, .tif, .png or .npy.",
+    ),
 ]
 
 

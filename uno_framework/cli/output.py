@@ -41,13 +41,14 @@ def finish(
     text: str,
     findings: Iterable["Finding"] = (),
     channels: int = 1,
+    unit: str = "samples",
 ) -> None:
     """Print the outcome, and exit with its status."""
     findings = list(findings)
     doubts = [finding for finding in findings if finding.unreliable]
     notices = [finding for finding in findings if not finding.unreliable]
-    notes(_summary(notices, name_channels=channels > 1))
-    for line in _summary(doubts, name_channels=channels > 1):
+    notes(_summary(notices, unit, name_channels=channels > 1))
+    for line in _summary(doubts, unit, name_channels=channels > 1):
         say(f"not reliable: {line}")
     if as_json:
         listed = [asdict(finding) for finding in (doubts + notices)[:MOST_JSON_FINDINGS]]
@@ -70,7 +71,9 @@ def offset_rule(lam: float | None, first: complex | None) -> list[str]:
     return [f"the lost multiple of 2*lambda = {2 * lam:g} was chosen to bring {aim}"]
 
 
-def _summary(findings: Iterable["Finding"], *, name_channels: bool, most: int = 4) -> list[str]:
+def _summary(
+    findings: Iterable["Finding"], unit: str, *, name_channels: bool, most: int = 4
+) -> list[str]:
     """A line per reason and channel, with the first few ranges."""
     groups: dict[tuple[str, int], list[Finding]] = {}
     for finding in findings:
@@ -80,5 +83,5 @@ def _summary(findings: Iterable["Finding"], *, name_channels: bool, most: int = 
         ranges = ", ".join(f"{f.start}-{f.stop - 1}" for f in group[:most])
         more = f" and {len(group) - most} more ranges" if len(group) > most else ""
         place = f"channel {channel}, " if name_channels else ""
-        lines.append(f"{place}samples {ranges}{more}: {reason}")
+        lines.append(f"{place}{unit} {ranges}{more}: {reason}")
     return lines

@@ -1,5 +1,6 @@
 """`uno unfold`"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +14,9 @@ if TYPE_CHECKING:
 
 
 def unfold(
-    source: Annotated[Path, typer.Argument(metavar="FOLDED", help="Multi-bit modulo samples.")],
+    source: Annotated[
+        Path, typer.Argument(metavar="FOLDED", help="Multi-bit modulo samples or pixels.")
+    ],
     output: options.SignalOutput,
     unfolder: options.Unfolder = None,
     refiner: options.Refiner = None,
@@ -30,18 +33,30 @@ def unfold(
     plot: options.Plot = None,
     jobs: options.Jobs = None,
     is_complex: options.Complex = False,
+    picture: options.Picture = False,
     reader: options.Reader = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Add the folds back to the samples of a modulo ADC. Settings left out are estimated."""
+    from uno_framework.api.pictures import refuse_for_pictures, unfold_picture
     from uno_framework.api.unfold import unfolding
+    from uno_framework.cli.pictures import deliver_picture
     from uno_framework.cli.results import Destination
     from uno_framework.core.models.layout import Layout
+    from uno_framework.files.pictures import holds_a_picture, read_picture
     from uno_framework.files.signals import open_signal
+    from uno_framework.numerics.threads import Threads, job_count
 
     stages = options.stage_choices(settings, unfolder=unfolder, refiner=refiner, reader=reader)
     options.check_distinct(source, output, plot)
+    if picture or holds_a_picture(source, stages["reader"]):
+        unfit = {"bandwidth": bandwidth, "band": band, "rate": rate, "column": column}
+        refuse_for_pictures(**unfit, centre=centre, complex=is_complex or None)
+        pixels, notices = read_picture(source, stages.pop("reader"))
+        stages |= {"lam": lam, "noise": noise, "first": first, "threads": Threads(job_count(jobs))}
+        deliver_picture(partial(unfold_picture, pixels, **stages), output, plot, as_json, notices)
+        return
     destination = Destination(output, plot, as_json)
     with open_signal(source, column, rate, output.parent, stages.pop("reader")) as recording:
         job = unfolding(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from uno_framework.converters.comparators import MAX_COMPARATORS, STORED
 from uno_framework.converters.context import Band, checked_context
+from uno_framework.converters.pictures import MASK
 from uno_framework.core.contracts import Named
 from uno_framework.core.models.layout import Layout
 from uno_framework.core.types import Block, Context, Finding
@@ -109,7 +110,9 @@ class Capture(Viewed):
 
     def _facts(self) -> dict[str, object]:
         names = "sampler", "samples", "channels", "rate", "bandwidth", "lam"
-        return {name: getattr(self, name) for name in names}
+        frame = self._layout.picture
+        size = {} if frame is None else {"picture": (frame.rows, frame.columns)}
+        return {name: getattr(self, name) for name in names} | size
 
     def _remarks(self) -> list[str]:
         return remarks_on(self.findings)
@@ -198,6 +201,16 @@ def settings_of(capture: Capture) -> Mapping[str, Any]:
 def source_of(capture: Capture) -> tuple[int, int]:
     """How many samples `decode` returns, and how many of the converter's go to each."""
     return capture._source_samples, capture._oversample
+
+
+def mask_of(capture: Capture) -> NDArray[np.bool_] | None:
+    """A picture's missing pixels, as samples × colours."""
+    return np.asarray(capture._arrays[MASK][...], bool) if MASK in capture._arrays else None
+
+
+def with_mask(capture: Capture, missing: NDArray[np.bool_]) -> Capture:
+    mask = missing.reshape(capture.samples, -1).astype(np.uint8)
+    return replace(capture, _arrays={**capture._arrays, MASK: mask})
 
 
 def bits_per_sample(capture: Capture) -> int:

@@ -83,13 +83,13 @@ def checked_estimate(stage: Named[Any], returned: object, length: int) -> Estima
     return returned
 
 
-def checked_outcome(stage: Named[Any], returned: Any, length: int) -> Outcome:
+def checked_outcome(stage: Named[Any], returned: Any, *shape: int) -> Outcome:
     """What an unfolder or a refiner returned, which may have been a bare array."""
     outcome = returned if isinstance(returned, Outcome) else Outcome(values=returned)
-    values, repairs = checked_values(stage, outcome.values, (length,)), outcome.repairs
+    values, repairs = checked_values(stage, outcome.values, shape), outcome.repairs
     if stage.kind == "unfolder" and not np.array_equal(values, np.rint(values)):
         raise UnoError(f"{stage} returned fractional fold counts; round them to whole numbers")
     if outcome.jump is not None and not 0 < outcome.jump < np.inf:
         raise UnoError(f"{stage} returned a jump of {outcome.jump}; it must be positive and finite")
-    repairs = None if repairs is None else checked_values(stage, repairs, (length,))
+    repairs = None if repairs is None else checked_values(stage, repairs, shape)
     return replace(outcome, values=values, repairs=repairs, findings=tuple(outcome.findings))

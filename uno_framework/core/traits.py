@@ -51,7 +51,7 @@ class Traits:
     ticks: int = _trait(1, "sampler", index)
     wrap: Callable[..., Any] | None = _trait(None, "sampler", _only(Callable))
 
-    dimensions: frozenset[int] = _trait(frozenset(), "denoiser", frozenset)
+    dimensions: frozenset[int] = _trait(frozenset(), "denoiser unfolder refiner", frozenset)
     unit_range: bool = _trait(False, "denoiser")
     sigma_scale: float = _trait(1.0, "denoiser", float)
     sigma_for: Callable[[float], float] | None = _trait(None, "denoiser", _only(Callable))

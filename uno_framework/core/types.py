@@ -30,7 +30,7 @@ class Context:
         every: The result keeps every so-manyth sample. Above 1, the band is certain.
         jump: The size of a fold, once an unfolder has found that it is not 2λ.
         leakage: The most of the signal's amplitude that then lies outside the band, as a share.
-            It is 1 for a band that was only estimated.
+            It is 1 for a band that was only estimated, and 0 if all beyond it is noise.
     """
 
     rate: float = 1.0
@@ -113,6 +113,7 @@ class Estimate:
         lower, upper: Hard bounds on each sample, if known.
         variance: The expected squared error of each value, if known.
         block: The bits behind the values, for decoders that want them.
+        missing: In a picture, the pixels to leave out, if there are any.
     """
 
     context: Context
@@ -123,6 +124,7 @@ class Estimate:
     variance: Floats | None = None
     block: Block | None = None
     findings: tuple[Finding, ...] = ()
+    missing: NDArray[np.bool_] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -147,7 +149,7 @@ class Result(Viewed):
     """A recovered signal and the verdict on it.
 
     Attributes:
-        samples: Shape (n,) for one channel, else (n, channels).
+        samples: Shape (n,) for one channel, else (n, channels); or a picture's shape.
         rate: Samples per second.
         lam: The fold threshold; ``None`` if the signal was not folded.
         folded: The same samples as the solver saw them, before unfolding and refining.
@@ -166,6 +168,7 @@ class Result(Viewed):
     noise: float | None = None
     rms_error: float | None = None
     findings: tuple[Finding, ...] = ()
+    _doubtful_pixels: NDArray[np.bool_] | None = None
 
     @property
     def reliable(self) -> bool:
@@ -174,7 +177,9 @@ class Result(Viewed):
 
     @property
     def doubtful(self) -> NDArray[np.bool_]:
-        """Shaped like `samples`: true wherever such a finding lies."""
+        """Shaped like `samples`: true wherever such a finding lies; in a picture, by pixel."""
+        if self._doubtful_pixels is not None:
+            return self._doubtful_pixels.copy()
         mask, parts = np.zeros(self.samples.shape, bool), 1 + np.iscomplexobj(self.samples)
         for each in self.findings:
             mask.reshape(len(mask), -1)[each.start : each.stop, each.channel // parts] |= (
@@ -184,11 +189,9 @@ class Result(Viewed):
 
     def plot(self) -> Any:
         """A matplotlib figure of the folded and the recovered signal, with doubts shaded."""
-        from uno_framework.views.figures import result_figure
+        from uno_framework.views.figures import figure_of
 
-        columns = (np.ascontiguousarray(x).view(float) for x in (self.samples, self.folded))
-        samples, folded = (x.reshape(len(self.samples), -1) for x in columns)
-        return result_figure(samples, folded, self.rate, self.lam, self.findings)
+        return figure_of(self, is_picture=self._doubtful_pixels is not None)
 
     def _facts(self) -> dict[str, object]:
         own = {name: getattr(self, name) for name in ("rate", "lam", "rms_error", "reliable")}

@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from operator import index
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +19,7 @@ from uno_framework.experiments.run.running import Finished, check_study, run_stu
 from uno_framework.experiments.run.tables import trial_rows
 from uno_framework.experiments.run.tasks import task_of
 from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.checks import whole
 from uno_framework.numerics.threads import Progress
 from uno_framework.views.text import Viewed, html_table
 
@@ -105,9 +105,8 @@ class Comparison(Viewed):
 
     def _place(self, row: Any, study: Study) -> int:
         if not hasattr(row, "keys"):
-            if not -len(self.results) <= index(row) < len(self.results):
-                raise UnoError(f"there is no row {row}; results has {len(self.results):,}")
-            return index(row)
+            count = len(self.results)
+            return whole("row, unless it is one of results,", row, -count, count - 1)
         keys = [key for key in ("system", "trial", "file", *study.swept) if key in row]
         asked = {key: None if row[key] != row[key] else row[key] for key in keys}  # NaN is pandas'
         found = [

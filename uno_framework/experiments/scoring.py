@@ -48,6 +48,11 @@ def residual(recovered: Floats, true: Floats, lam: float | None) -> Floats:
     return np.asarray(error - 2 * lam * np.round(error.mean(axis=0) / (2 * lam)))
 
 
+def as_samples(picture: Floats) -> Floats:
+    """Pixels × colours."""
+    return picture.reshape(picture.shape[0] * picture.shape[1], -1)
+
+
 def score(recovered: Floats, true: Floats, lam: float | None) -> Score:
     """A trial fails with over 0.5% of its samples off by λ; without folding, above −10 dB."""
     error = residual(recovered, true, lam)

@@ -166,6 +166,7 @@ def _capture(path: Path) -> Facts:
         "channels": capture.channels,
         "sampler": capture.sampler,
         **{key: header[key] for key in kept},
+        **({"shape": [*header["picture"].values()][:2]} if "picture" in header else {}),
         **({"band": list(capture.band)} if capture.band else {}),
         "notices": named(path, tuple(dict.fromkeys(f.reason for f in capture.findings))),
     }

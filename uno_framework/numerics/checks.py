@@ -12,6 +12,7 @@ from uno_framework.numerics.arrays import Floats
 # Squares of values in this range, and their sums, neither overflow nor vanish.
 SMALLEST, LARGEST = 1e-100, 1e100
 MOST_FOLDS = 1e12  # beyond it, rounding swamps the folded value
+OR = ", or picture=True"
 MAX_SEED = 2**64 - 1
 
 
@@ -73,9 +74,11 @@ def channels(name: str, values: ArrayLike) -> Floats:
     """A signal as an array of samples × channels."""
     array = real_array(name, values)
     if array.ndim not in (1, 2):
-        raise UnoError(f"{name} has shape {array.shape}; give (samples,) or (samples, channels)")
+        raise UnoError(
+            f"{name} has shape {array.shape}; give (samples,) or (samples, channels){OR}"
+        )
     if array.ndim == 2 and array.shape[1] > max(len(array), 16):
-        raise UnoError(f"{name} has shape {array.shape}; transpose it to (samples, channels)")
+        raise UnoError(f"{name} has shape {array.shape}; transpose it to (samples, channels){OR}")
     return array.reshape(len(array), -1)
 
 

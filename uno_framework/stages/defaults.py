@@ -18,6 +18,7 @@ from uno_registry import HOME
 
 DEFAULT_SAMPLER = "uno"
 DEFAULT_UNFOLDER = "beam"
+PICTURE_UNFOLDER = "kriging"
 DENOISING = "denoise"
 NOTHING = "none"
 
@@ -51,8 +52,24 @@ def choose_decoder(
     is_bandless = context.bandwidth is None and "bandwidth" in pipeline.refiner.traits.needs
     if is_bandless and split(refiner) == (None, {}):
         pipeline = replace(pipeline, refiner=resolve("refiner", NOTHING))
-    check_chain(origin.gives, context, pipeline.stages)
+    check_chain(origin.gives, context, map(of_signals, pipeline.stages))
     return pipeline
+
+
+def of_signals(stage: Named[Any]) -> Named[Any]:
+    if stage.kind != "solver" and 1 not in (stage.traits.dimensions or {1}):
+        raise UnoError(f"{stage} takes only pictures; give picture=True, or choose another")
+    return stage
+
+
+def for_pictures(kind: str, choice: Choice | None, *, is_folded: bool = True) -> Named[Any]:
+    """An unfolder or a refiner."""
+    usual = PICTURE_UNFOLDER if kind == "unfolder" and is_folded else NOTHING
+    stage = resolve(kind, choice, usual)
+    if 2 not in stage.traits.dimensions:
+        other = usual if kind == "unfolder" else DENOISING
+        raise UnoError(f"{stage} takes no pictures; leave it out, or choose {other!r}")
+    return stage
 
 
 def with_denoiser(refiner: Choice | None, denoiser: Choice | None) -> Choice | None:
@@ -67,9 +84,8 @@ def with_denoiser(refiner: Choice | None, denoiser: Choice | None) -> Choice | N
 
 def choose_unfolding(unfolder: Choice | None, refiner: Choice | None) -> Pipeline:
     """The stages for folded samples."""
-    return Pipeline(
-        None, resolve("unfolder", unfolder, DEFAULT_UNFOLDER), resolve("refiner", refiner, NOTHING)
-    )
+    stages = resolve("unfolder", unfolder, DEFAULT_UNFOLDER), resolve("refiner", refiner, NOTHING)
+    return Pipeline(None, *map(of_signals, stages))
 
 
 def choose_stage(origin: Origin, kind: str, choice: Choice | None) -> Named[Any]:

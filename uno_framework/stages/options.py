@@ -79,6 +79,7 @@ def _converted(place: str, value: Any, hint: Any) -> Any:
     except ValidationError as error:
         wanted = dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in error.errors())
         expected = " or ".join(text.partition(", unable")[0] for text in wanted)
+        expected = expected.replace("a valid tuple", "a list, in square brackets")
         raise UnoError(f"{place} cannot be {value!r}; it should be {expected}") from None
     if isinstance(value, bool) and not isinstance(converted, bool):
         raise UnoError(f"{place} cannot be {value!r}; it should be a number")

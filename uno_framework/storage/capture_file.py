@@ -26,7 +26,7 @@ from uno_framework.storage.atomic import (
 from uno_framework.storage.capture_header import Header, describe, version_for
 
 FORMAT = "uno-capture"
-VERSION = 2
+VERSION = 3
 SUFFIXES = (".h5", ".hdf5")
 CHUNK_BYTES = 2**18
 # HDF5 1.8 is the oldest layout with checksums on its own structures, and every MATLAB reads it.

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from uno_framework.converters.capture import Capture, Origin
 from uno_framework.converters.context import checked_context
-from uno_framework.core.models.layout import Layout
+from uno_framework.core.models.layout import Frame, Layout
 from uno_framework.core.types import Finding
 from uno_framework.errors import UnoError
 
@@ -25,6 +25,12 @@ class SamplerHeader(_Strict):
     stages: dict[str, str]
 
 
+class PictureHeader(_Strict):
+    rows: Count
+    columns: Count
+    level: float
+
+
 class Header(_Strict):
     sampler: SamplerHeader
     settings: dict[str, Any]
@@ -39,6 +45,7 @@ class Header(_Strict):
     oversample: Count
     source_samples: Count
     layout: Literal["channels", "complex"] = "channels"
+    picture: PictureHeader | None = None
     findings: list[Finding]
     arrays: Annotated[dict[str, str], Field(min_length=1)]
     constants: dict[str, str]
@@ -54,6 +61,9 @@ class Header(_Strict):
             raise UnoError("its header must give lambda exactly if its samples are folded")
         if self.layout == "complex" and self.channels % 2:
             raise UnoError("its complex channels do not come in pairs")
+        frame = Frame(**self.picture.model_dump()) if self.picture else None
+        if frame and (frame.rows * frame.columns != self.samples or self.channels not in (1, 3)):
+            raise UnoError("its picture does not have the size that its header says")
         return Capture(
             _origin=Origin(
                 name=self.sampler.name,
@@ -73,14 +83,14 @@ class Header(_Strict):
             _constants=constants,
             _source_samples=self.source_samples,
             _oversample=self.oversample,
-            _layout=Layout(is_complex=self.layout == "complex"),
+            _layout=Layout(self.layout == "complex", frame),
             _findings=tuple(self.findings),
         )
 
 
 def version_for(header: dict[str, Any]) -> int:
     """The oldest format that holds it, so that earlier releases read all that they can."""
-    return 2 if {"layout", "lowest"} & header.keys() else 1
+    return 3 if "picture" in header else 2 if {"layout", "lowest"} & header.keys() else 1
 
 
 def describe(capture: Capture, arrays: dict[str, str], constants: dict[str, str]) -> dict[str, Any]:
@@ -104,6 +114,7 @@ def describe(capture: Capture, arrays: dict[str, str], constants: dict[str, str]
         "oversample": capture._oversample,
         "source_samples": capture._source_samples,
         **({"layout": "complex"} if capture._layout.is_complex else {}),
+        **({"picture": asdict(capture._layout.picture)} if capture._layout.picture else {}),
         "findings": [asdict(finding) for finding in capture.findings],
         "arrays": arrays,
         "constants": constants,

@@ -20,13 +20,14 @@ from uno_framework.experiments.scoring import residual
 from uno_framework.numerics.arrays import Floats, rms
 from uno_framework.stages.resolve import find, registry, resolve
 from uno_framework.testing.exercise import Exercise, Unmet
-from uno_registry import HOME
+from uno_registry import HOME, KINDS
 
 OVERSAMPLING = 32
 CONTEXT = Context(rate=OVERSAMPLING, bandwidth=0.5, lam=1.0, seed=7)
 WIDTH = 0.04  # of each sample's interval
 _TIME = np.arange(1024) / OVERSAMPLING
 SIGNAL = 2.5 * np.sin(0.9 * _TIME) + 0.8 * np.cos(2.3 * _TIME + 1)
+PICTURE = SIGNAL[:96:2, None] + SIGNAL[300:380:2]
 EDGES = (SIGNAL[:1], SIGNAL[:5], np.zeros(200))
 
 
@@ -123,7 +124,7 @@ class SolverExercise(Exercise):
 
 
 def _estimate(x: Floats, scale: float, *, folded: bool) -> Estimate:
-    noisy = x + np.random.default_rng(0).uniform(-WIDTH / 2, WIDTH / 2, len(x))
+    noisy = x + np.random.default_rng(0).uniform(-WIDTH / 2, WIDTH / 2, x.shape)
     values = scale * (fold(noisy, 1) if folded else noisy)
     return Estimate(
         context=replace(CONTEXT, lam=scale),
@@ -131,53 +132,69 @@ def _estimate(x: Floats, scale: float, *, folded: bool) -> Estimate:
         folded=folded,
         lower=values - scale * WIDTH / 2,
         upper=values + scale * WIDTH / 2,
-        variance=np.full(len(x), (scale * WIDTH) ** 2 / 12),
+        variance=np.full(x.shape, (scale * WIDTH) ** 2 / 12),
     )
 
 
-class UnfolderExercise(Exercise):
+class _PathExercise(Exercise):
+    """It tries signals, or pictures if the stage takes only those."""
+
+    @property
+    def _takes_signals(self) -> bool:
+        return 1 in (self.named.traits.dimensions or {1})
+
+    @property
+    def _signal(self) -> Floats:
+        return SIGNAL if self._takes_signals else PICTURE
+
+    @property
+    def _edges(self) -> tuple[Floats, ...]:
+        return EDGES if self._takes_signals else (PICTURE[:1, :1], PICTURE[:1], np.zeros((9, 9)))
+
+    def run(self, named: Named[Any], given: Any) -> Floats:
+        method = getattr(named.stage, KINDS[named.kind].method)
+        return checked_outcome(named, method(given), *given.values.shape).values
+
+
+class UnfolderExercise(_PathExercise):
     units = 0
 
     def inputs(self, scale: float) -> list[Any]:
         passes_through = self.named.traits.passes_through
-        return [_estimate(SIGNAL / 4 if passes_through else SIGNAL, scale, folded=True)]
+        return [_estimate(self._signal / 4 if passes_through else self._signal, scale, folded=True)]
 
     def edge_inputs(self) -> list[Any]:
-        return [_estimate(x, 1, folded=True) for x in EDGES]
-
-    def run(self, named: Named[Any], given: Any) -> Floats:
-        return checked_outcome(named, named.stage.unfold(given), len(given.values)).values
+        return [_estimate(x, 1, folded=True) for x in self._edges]
 
     def check_job(self) -> None:
         (given,), (counts,) = self.inputs(1), self.answers()
-        true = SIGNAL / 4 if self.named.traits.passes_through else SIGNAL
-        if wrong := int(np.sum(np.abs(residual(given.values + 2 * counts, true, 1)) > 1)):
+        true = self._signal / 4 if self.named.traits.passes_through else self._signal
+        if wrong := int(
+            np.sum(np.abs(residual(np.ravel(given.values + 2 * counts), true.ravel(), 1)) > 1)
+        ):
             raise Unmet(
                 f"{wrong} folds of two slow tones are wrong; "
                 "return counts k such that values + 2λk is the signal"
             )
 
 
-class RefinerExercise(Exercise):
+class RefinerExercise(_PathExercise):
     def inputs(self, scale: float) -> list[Any]:
-        return [_estimate(SIGNAL, scale, folded=False)]
+        return [_estimate(self._signal, scale, folded=False)]
 
     def edge_inputs(self) -> list[Any]:
-        return [_estimate(x, 1, folded=False) for x in EDGES]
-
-    def run(self, named: Named[Any], given: Any) -> Floats:
-        return checked_outcome(named, named.stage.refine(given), len(given.values)).values
+        return [_estimate(x, 1, folded=False) for x in self._edges]
 
     def check_job(self) -> None:
         (given,), (refined,) = self.inputs(1), self.answers()
-        left = rms(refined - SIGNAL) / rms(given.values - SIGNAL)
+        left = rms(refined - self._signal) / rms(given.values - self._signal)
         if left > (1.001 if self.named.traits.passes_through else 0.9):
             raise Unmet(
                 f"it leaves {left:.0%} of the error on two slow, noisy tones; "
                 "it must lower that, ends included, and delay nothing"
             )
         if (
-            rms(self.run(self.named, _estimate(SIGNAL + 40, 1, folded=False)) - 40 - refined)
+            rms(self.run(self.named, _estimate(self._signal + 40, 1, folded=False)) - 40 - refined)
             > WIDTH / 10
         ):
             raise Unmet("a constant added to its input changes its answer; take the mean out first")

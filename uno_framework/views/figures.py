@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from uno_framework.numerics.rows import Channel, Rows
@@ -12,6 +13,40 @@ from uno_framework.views.drawing import BLUE, MOST_POINTS, ORANGE, RED, Drawing,
 CLOSE_UP = 200
 MOST_CHANNELS = 4
 MOST_SHADES = 200
+MOST_PIXELS = 1024  # on a side
+
+
+def figure_of(result: Any, *, is_picture: bool) -> Figure:
+    if is_picture:
+        return picture_figure(result.samples, result.folded, result.doubtful, result.lam)
+    columns = (np.ascontiguousarray(x).view(float) for x in (result.samples, result.folded))
+    samples, folded = (x.reshape(len(result.samples), -1) for x in columns)
+    return result_figure(samples, folded, result.rate, result.lam, result.findings)
+
+
+def show(axes: Axes, picture: Any, title: str, like: Any = None) -> None:
+    """With black and white where `like` has them, or else the picture itself."""
+    step = -(-max(picture.shape) // MOST_PIXELS)
+    pixels = np.ma.filled(picture[::step, ::step].astype(float), np.nan)
+    low, high = (float(pick(picture if like is None else like)) for pick in (np.ma.min, np.ma.max))
+    levels = ((pixels - low) / (high - low or 1)).clip(0, 1)
+    shown = np.nan_to_num(levels) if levels.ndim == 3 else levels
+    axes.imshow(shown, cmap="gray", vmin=0, vmax=1, aspect="auto" if 1 in shown.shape else None)
+    axes.set_title(title, fontsize=10)
+    axes.set(xticks=[], yticks=[])
+
+
+def picture_figure(samples: Any, folded: Any, doubtful: Any, lam: float | None) -> Figure:
+    height = np.clip(3.6 * samples.shape[0] / samples.shape[1], 1.5, 7)
+    figure = Drawing(figsize=(11, height + 0.8), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
+    show(left, folded, "before refining" if lam is None else f"folded, λ = {lam:.3g}")
+    show(middle, samples, f"recovered, from {samples.min():.3g} to {samples.max():.3g}")
+    doubts = doubtful.reshape(*doubtful.shape[:2], -1).any(axis=2)
+    show(right, ~doubts, f"in doubt, in black: {doubts.mean():.1%}", like=[0, 1])
+    verdict = ("NOT RELIABLE", RED) if doubts.any() else ("Reliable", "black")
+    figure.suptitle(verdict[0], color=verdict[1])
+    return figure
 
 
 def result_figure(

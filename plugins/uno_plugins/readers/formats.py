@@ -166,7 +166,7 @@ class Vcd:
 
 
 class Png:
-    """A picture, as grey levels from 0 to 1."""
+    """A grey or colour picture, with levels from 0 to 1."""
 
     suffixes, purposes = (".png",), frozenset({"picture"})
 
@@ -182,3 +182,22 @@ class Png:
         levels = np.array([[0, 51], [102, 255]], np.uint8)
         Image.fromarray(levels).save(content := io.BytesIO(), format="PNG")
         return content.getvalue(), Recording(samples=levels / 255)
+
+
+class Tiff:
+    """A grey or colour picture, of whole numbers or of floats."""
+
+    suffixes, purposes = (".tif", ".tiff"), frozenset({"picture"})
+
+    def read(self, file: File) -> Recording:
+        from uno_plugins.readers.tiff import read_tiff
+
+        levels, notices = read_tiff(file.stream)
+        return Recording(samples=levels, notices=notices)
+
+    def example(self) -> Example:
+        import tifffile
+
+        levels = np.array([[0, 0.25], [-3, 40]])
+        tifffile.imwrite(content := io.BytesIO(), levels)
+        return content.getvalue(), Recording(samples=levels)

@@ -14,6 +14,9 @@ def check_count(values: int) -> None:
         raise UnoError(f"it has {values:,} values, over the limit of {MOST_VALUES:,}; split it")
 
 
+MOST_PIXELS = 8192**2
+
+
 @contextmanager
 def parsing(kind: str, writer: str) -> Iterator[None]:
     """Report whatever a library raises as damage; `kind` is like "an NPY"."""
@@ -27,3 +30,11 @@ def parsing(kind: str, writer: str) -> Iterator[None]:
             f"it is damaged or not {kind} file; save it again with {writer}, "
             "or give it its true suffix"
         ) from error
+
+
+def check_pixels(rows: int, columns: int) -> None:
+    if rows * columns > MOST_PIXELS:
+        raise UnoError(
+            f"it has {rows:,}x{columns:,} pixels, over the limit of {MOST_PIXELS:,} in all; "
+            "crop or shrink it"
+        )

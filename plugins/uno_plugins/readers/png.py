@@ -1,22 +1,19 @@
-"""Grey pictures as PNG, with black at 0 and white at 1."""
+"""Pictures as PNG, with black at 0 and white at 1."""
 
 import struct
 from typing import BinaryIO
 
 import numpy as np
 
-from uno_framework import UnoError
 from uno_plugins.common import Floats
-from uno_plugins.readers.limits import parsing
+from uno_plugins.readers.limits import check_pixels, parsing
 
-_MOST_PIXELS = 8192**2
-_LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601
 _WHITE = 2**16 - 1
 _BIT_DEPTH_AT = 24
 
 
 def read_png(file: BinaryIO) -> tuple[Floats, tuple[str, ...]]:
-    """Return the grey levels, and notices."""
+    """Grey or colour levels, with opacity last if any pixel lacks it; and notices."""
     from PIL.PngImagePlugin import PngImageFile
 
     notices = []
@@ -24,11 +21,7 @@ def read_png(file: BinaryIO) -> tuple[Floats, tuple[str, ...]]:
         (depth,) = struct.unpack_from("B", file.read(_BIT_DEPTH_AT + 1), _BIT_DEPTH_AT)
         file.seek(0)
         picture = PngImageFile(file)
-        if picture.width * picture.height > _MOST_PIXELS:
-            raise UnoError(
-                f"it has {picture.height:,}x{picture.width:,} pixels, over the limit of "
-                f"{_MOST_PIXELS:,} in all; crop or shrink it"
-            )
+        check_pixels(picture.height, picture.width)
         picture.verify()  # decoding alone skips the pixels' checksums
         file.seek(0)
         picture = PngImageFile(file)
@@ -38,11 +31,8 @@ def read_png(file: BinaryIO) -> tuple[Floats, tuple[str, ...]]:
             return np.asarray(picture, dtype=np.float64) / _WHITE, tuple(notices)
         pixels = np.asarray(picture.convert("RGBA"))
 
-    colours, is_grey = pixels[..., :3], bool((pixels[..., 1:3] == pixels[..., :1]).all())
-    if not is_grey:
-        notices.append("it is in colour, and was converted to grey")
+    is_grey, is_opaque = (pixels[..., 1:3] == pixels[..., :1]).all(), pixels[..., 3].min() == 255
     if depth > 8:
-        notices.append("only 8 of its 16 bits were read; save it as plain grey to keep them all")
-    if pixels[..., 3].min() < 255:
-        notices.append("its transparency was ignored")
-    return (colours[..., 0] if is_grey else colours @ _LUMA) / 255, tuple(notices)
+        notices.append("only 8 of its 16 bits were read; save it as plain grey or as TIFF")
+    levels = pixels[..., ([0] if is_grey else [0, 1, 2]) + ([] if is_opaque else [3])] / 255
+    return levels[..., 0] if levels.shape[-1] == 1 else levels, tuple(notices)

@@ -21,7 +21,7 @@ LEAST_SHARE = 1e-3
 NO_STRAYS = 1e-200
 
 
-class _Exchange(Schedule):
+class Exchange(Schedule):
     """The data term and the schedule for A = I, where the first step is the plain refinement.
 
     The denoiser is followed only as far as Stein's estimate of the error says that it helps, so
@@ -58,16 +58,17 @@ class _Exchange(Schedule):
         return nu - self.guess
 
 
+def no_noise(length: int) -> Finding:
+    reason = "the samples' noise is unknown or zero, so they were not denoised; give the noise"
+    return Finding(reason=reason, start=0, stop=length, unreliable=False, kind="noise")
+
+
 def denoised(estimate: Estimate, denoiser: Any) -> Outcome:
     found, context = refinement(estimate), estimate.context
     plain, kept = found.outcome if isinstance(found, Refinement) else found, slice(None)
     variance = estimate.variance if plain.variance is None else plain.variance
     if variance is None or not variance.any():
-        reason = "the samples' noise is unknown or zero, so they were not denoised; give the noise"
-        notice = Finding(
-            reason=reason, start=0, stop=len(plain.values), unreliable=False, kind="noise"
-        )
-        return replace(plain, findings=(*plain.findings, notice))
+        return replace(plain, findings=(*plain.findings, no_noise(len(plain.values))))
     if isinstance(found, Refinement):
         # At the signal's own rate the error is white, as a denoiser expects.
         every = min(_own_step(estimate, found), len(variance))
@@ -77,7 +78,7 @@ def denoised(estimate: Estimate, denoiser: Any) -> Outcome:
         evidence = Intervals(Bounds.of(estimate, is_open=False), NO_STRAYS)
     own = plain.values[kept]
     prior = prior_for(denoiser, own.shape)
-    exchange = _Exchange(evidence, prior, own, float(variance[kept].mean()))
+    exchange = Exchange(evidence, prior, own, float(variance[kept].mean()))
     pnp_admm(exchange, prior, State(*np.zeros((3, len(own)))), exchange)
     guess, spread = exchange.guess, 1 / exchange.rho
     if isinstance(evidence, Oversampled) and isinstance(found, Refinement):

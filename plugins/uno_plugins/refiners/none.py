@@ -11,6 +11,7 @@ class NoRefiner:
     """Leave the samples as they are."""
 
     passes_through = True
+    dimensions = (1, 2)
 
     def refine(self, estimate: Estimate) -> Floats:
         return estimate.values.copy()

@@ -1,4 +1,4 @@
-"""The faults of real converters; see docs/rivals.md. A capture does not record them."""
+"""The faults of real converters; see docs/methods.md. A capture does not record them."""
 
 from dataclasses import dataclass, replace
 

@@ -16,7 +16,8 @@ STUCK_INTERVALS, STUCK_TICKS = 2, 64  # a run of equal bits as long as both is n
 # By order: the range over the peak. With less, a slow signal costs accuracy or upsets the loop.
 HEADROOM = {1: 1.0, 2: 1.5, 3: 1.4, 4: 1.7, 5: 1.9}
 PEAK_GAIN = 1.5  # Lee's rule for a stable one-bit loop
-LEAST_GAIN, MOST_GAIN, MOST_LEAK = 1.05, 4, 0.5
+LEAST_GAIN, MOST_GAIN = 1.05, 4
+MOST_LEAK = 0.1  # with more, a loop of high order no longer follows its input
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ class NoUnfolder:
     """Leave the samples as they are."""
 
     passes_through = True
+    dimensions = (1, 2)
 
     def unfold(self, estimate: Estimate) -> Integers:
-        return np.zeros(len(estimate.values), dtype=np.int64)
+        return np.zeros(estimate.values.shape, dtype=np.int64)

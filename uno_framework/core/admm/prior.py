@@ -23,7 +23,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         taken = sorted(self.denoiser.traits.dimensions)
-        if taken and len(self.shape) not in taken:
+        if taken and self.shape and len(self.shape) not in taken:
             cure = "give θ a shape" if len(self.shape) == 1 else "leave out the shape"
             raise UnoError(
                 f"{self.denoiser} takes {' or '.join(f'{n}-D' for n in taken)} input, and θ has "

@@ -11,10 +11,20 @@ from uno_framework.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
+class Frame:
+    """A picture's pixels are its samples, row by row, less `level`. Each colour is a channel."""
+
+    rows: int
+    columns: int
+    level: float = 0.0
+
+
+@dataclass(frozen=True)
 class Layout:
     """Each column is a channel; or each pair of them is a complex channel's two parts."""
 
     is_complex: bool = False
+    picture: Frame | None = None
 
     @classmethod
     def of(cls, channels: int, *, is_complex: bool) -> "Layout":

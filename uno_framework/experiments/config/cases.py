@@ -59,6 +59,12 @@ class Case:
             del stages["fidelity"]
         return digest([self.system, self.problem.settings(), self.oversampling, stages])
 
+    @cached_property
+    def content(self) -> str:
+        """As `key`, but an option that is given its default is the same as one left out."""
+        stages = {kind: setup.without_defaults().identity() for kind, setup in self.stages.items()}
+        return digest([self.system, self.problem.settings(), self.oversampling, stages])
+
     def costs(self) -> dict[str, Any]:
         sampler = self.stages["sampler"].named.traits
         bits = sampler.bits

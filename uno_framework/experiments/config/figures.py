@@ -21,7 +21,7 @@ class Chart(Table):
     x: str
     y: str = "nmse_db"
     facet: str | None = None
-    systems: list[str] | None = None
+    systems: Annotated[list[str], Field(min_length=1)] | None = None
     best: bool = False
     width: Inches = 7.0
     height: Inches | None = None

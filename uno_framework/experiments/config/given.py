@@ -29,12 +29,24 @@ class Given:
 
 def first_value(given: Given) -> Any:
     """The value itself, or one draw of a function."""
+    if not given.is_function:
+        return given.value
     try:
-        return given.value(np.random.default_rng(0)) if given.is_function else given.value
+        draws = [given.value(np.random.default_rng(0)) for _ in range(2)]
     except Exception as error:
         raise UnoError(
             f"the function failed ({one_line(error)}); it must take a NumPy generator"
         ) from error
+    check_repeats(*draws)
+    return draws[0]
+
+
+def check_repeats(one: Any, other: Any) -> None:
+    if mark_of(one) != mark_of(other):
+        raise UnoError(
+            "two draws from one seed differ, so systems would not see the same; "
+            "draw only from the generator that is passed in"
+        )
 
 
 def mark_of(value: Any) -> str:

@@ -11,7 +11,7 @@ from pydantic import Field
 from uno_framework.errors import UnoError
 from uno_framework.experiments import signals
 from uno_framework.experiments.config.document import Table
-from uno_framework.experiments.config.given import Given
+from uno_framework.experiments.config.given import Given, check_repeats
 from uno_framework.experiments.config.identity import digest, json_ready
 from uno_framework.experiments.config.setups import Setup
 from uno_framework.numerics.arrays import Floats
@@ -21,6 +21,7 @@ from uno_framework.stages.resolve import resolve
 from uno_framework.storage.recording import Recording
 from uno_registry import one_line
 
+ARGUMENTS = "a function of one argument is given times, unless that is named random"
 MOST_SAMPLES = 10**7
 Positive = Annotated[float, Field(gt=0, le=1e100)]
 Noise = Annotated[float, Field(ge=0, le=1e100)]
@@ -36,6 +37,7 @@ class Draw:
     noisy: Floats
     rate: float
     bandwidth: float
+    is_white: bool  # the noise is not, at a rate above the signal's own
 
 
 class Problem(ABC):
@@ -111,11 +113,18 @@ class Synthetic(Problem):
     def check(self) -> None:
         """Let the plugin refuse settings that do not go together, before any work starts."""
         try:
-            self._sampled(np.random.default_rng(0), min(self._samples, 16))
+            count = min(self._samples, 16)
+            draws = [
+                self._sampled(np.random.default_rng(0), count)(count, self._oversampling)
+                for _ in range(2)
+            ]
         except ValueError as error:
             raise UnoError(str(error)) from error
         except Exception as error:
-            raise UnoError(f"{self.signal.named} failed ({one_line(error)}); repair it") from error
+            raise UnoError(
+                f"{self.signal.named} failed ({one_line(error)}); {ARGUMENTS}"
+            ) from error
+        check_repeats(*draws)
 
     def _sampled(self, random: np.random.Generator, samples: int) -> signals.Sampled:
         return signals.drawn(
@@ -135,7 +144,8 @@ class Synthetic(Problem):
         samples = max(round(self._samples * oversampling / self._oversampling), 1)
         clean = gain * waveform(samples, oversampling)
         noisy = _noisy(clean, table.noise, random, oversampling / self._oversampling)
-        return Draw(clean, noisy, 2 * table.bandwidth * oversampling, table.bandwidth)
+        is_white = not table.noise or oversampling <= self._oversampling
+        return Draw(clean, noisy, 2 * table.bandwidth * oversampling, table.bandwidth, is_white)
 
 
 class FileTable(Table):
@@ -148,6 +158,8 @@ class FileTable(Table):
     amplitude: Positive | None = None
     bandwidth: Positive | None = None
     noise: Noise = 0.0
+    picture: bool | None = None
+    blur: Annotated[float, Field(ge=0, le=100)] | None = None
 
 
 class Recorded(Problem):
@@ -198,7 +210,8 @@ class Recorded(Problem):
             clean = np.apply_along_axis(interpolate, 0, clean, factor, 0, factor * len(clean))
             rate, bandwidth = factor * rate, band_after(factor, rate)
         noisy = _noisy(clean, self._table.noise, random, oversampling / self.oversampling_for(None))
-        return Draw(clean, noisy, rate, bandwidth)
+        is_white = not self._table.noise or oversampling <= self.oversampling_for(None)
+        return Draw(clean, noisy, rate, bandwidth, is_white)
 
 
 def _noisy(clean: Floats, noise: float, random: np.random.Generator, speed: float) -> Floats:

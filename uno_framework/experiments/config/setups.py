@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from uno_framework.core.contracts import Named
-from uno_framework.experiments.config.identity import essence, json_ready
-from uno_framework.stages.options import user_name
+from uno_framework.experiments.config.identity import digest, essence, json_ready
+from uno_framework.stages.options import parameters, user_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,12 @@ class Setup:
         state = [essence(self.named.stage)] if self.is_object else []
         # A later release may have a better default, and must still know its folders.
         return [None if self.is_default else self.named.name, essence(self.options), *state]
+
+    def without_defaults(self) -> "Setup":
+        known = parameters(type(self.named.stage)) if self.options else {}
+        usual = {user_name(name): essence(each.default) for name, each in known.items()}
+        own = {k: v for k, v in self.options.items() if digest(essence(v)) != digest(usual.get(k))}
+        return dataclasses.replace(self, options=own)
 
     def resolved(self) -> dict[str, Any]:
         """Its name and every option, defaults included."""

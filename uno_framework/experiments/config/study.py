@@ -13,6 +13,7 @@ from uno_framework.experiments.config.document import Document, Table
 from uno_framework.experiments.config.figures import Chart, read_figures
 from uno_framework.experiments.config.identity import digest
 from uno_framework.experiments.config.model import Linear
+from uno_framework.experiments.config.pictures import Pictured
 from uno_framework.experiments.config.problems import Positive
 from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.subjects import Models, Signals
@@ -111,7 +112,10 @@ def read_study(document: Document) -> Study:
     checked = list(_distinct(document, cases(is_large)))
     metrics = _metrics(document, listed, checked)
     swept = dict.fromkeys(label for case in checked for label in case.labels)
-    has_picture = isinstance(first := checked[0].problem, Linear) and len(first.shape) == 2
+    first = checked[0].problem
+    has_picture = (
+        len(first.shape) == 2 if isinstance(first, Linear) else isinstance(first, Pictured)
+    )
     figures = read_figures(document, drawn, systems, swept, [*metrics, *["psnr_db"] * has_picture])
     unbuilt = _distinct(document, cases(False)) if is_large else iter(checked)
     return Study(run, sizes, checked, metrics, figures, notices, unbuilt)
@@ -125,9 +129,9 @@ def _points(
     probing: bool,
 ) -> Iterator[tuple[Subject, float | None]]:
     for count, subject in enumerate(subjects(probing)):
-        if isinstance(subject.problem, Linear):
+        if isinstance(subject.problem, Linear | Pictured):
             if trim:
-                raise document.error(("trim",), "θ has no ends in time; leave it out")
+                raise document.error(("trim",), "only a signal has ends in time; leave it out")
         elif trim and 2 * trim + 1 > subject.problem.intervals:
             length = f"{subject.recording or 'the signal'} has {subject.problem.intervals:.4g}"
             raise document.error(("trim",), f"{length} Nyquist intervals; lower trim")

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from uno_framework.converters.pictures import as_picture
 from uno_framework.errors import UnoError
 from uno_framework.experiments.config.cases import Subject
 from uno_framework.experiments.config.document import Document
 from uno_framework.experiments.config.given import Given, first_value, only_argument
 from uno_framework.experiments.config.model import Linear, ModelTable
+from uno_framework.experiments.config.pictures import Pictured
 from uno_framework.experiments.config.problems import FileTable, Recorded, SignalTable, Synthetic
 from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.sweeps import sequence_options, sweep
+from uno_framework.files.pictures import holds_a_picture, read_picture
 from uno_framework.files.signals import read_signal
 from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.checks import real_array
@@ -68,6 +71,8 @@ class Signals:
             own |= set(map(user_name, parameters(factory)))
             sequences |= sequence_options(factory)
         shared = {*SignalTable.model_fields, *FileTable.model_fields}
+        for key in sorted(table.keys() & {"trim", "metrics", "trials", "seed"} - own):
+            raise document.error((*SIGNAL, key), "this is a top-level key; move it above [signal]")
         document.table(SIGNAL, table, {"kind", *shared, *own})
         if ("file" in table) == ("kind" in table):
             raise document.error(SIGNAL, 'give either a kind, such as kind = "paper", or a file')
@@ -90,15 +95,26 @@ class Signals:
             if not pool:
                 yield Subject(self._recorded(table), labels)
 
-    def _recorded(self, table: FileTable) -> Recorded:
+    def _recorded(self, table: FileTable) -> Recorded | Pictured:
         with self._document.at((*SIGNAL, "file")):
+            if isinstance(table.file, Given) and table.picture:
+                return Pictured(table, as_picture(first_value(table.file)))
+            path = self._document.folder / str(table.file)
+            if isinstance(table.file, str) and (
+                table.picture or holds_a_picture(path, table.reader)
+            ):
+                picture, notices = read_picture(path, table.reader)
+                self._notices += notices
+                return Pictured(table, picture)
+            if table.blur is not None:
+                raise UnoError("blur is for a picture; leave it out, or give picture = true")
             if isinstance(table.file, Given):
                 samples = real_array("the signal", first_value(table.file))
                 if samples.ndim not in (1, 2):
                     raise UnoError(f"the signal has shape {samples.shape}; give samples × channels")
                 return Recorded(table, Recording(samples=samples, rate=table.rate))
             column = None if table.column is None else str(table.column)
-            asked = self._document.folder / table.file, column, table.rate, table.reader
+            asked = path, column, table.rate, table.reader
             if repr(asked) not in self._recordings:
                 self._recordings[repr(asked)] = read_signal(*asked)
                 self._notices += self._recordings[repr(asked)].notices
@@ -123,9 +139,9 @@ class Signals:
 def _matches(name: str, folder: Path) -> list[str]:
     """The files of a folder or a pattern; none if `name` is a single file's."""
     if (folder / name).is_dir():
-        suffixes = known_suffixes("signal")
-        found = [str(Path(name, path.name)) for path in (folder / name).iterdir()]
-        found = [f for f in found if f.lower().endswith(suffixes) and Path(f).name[0] != "."]
+        names = [str(Path(name, p.name)) for p in (folder / name).iterdir() if p.name[0] != "."]
+        found = [f for f in names if f.lower().endswith(known_suffixes("signal"))]
+        found = found or [f for f in names if f.lower().endswith(known_suffixes("picture"))]
     elif (folder / name).exists() or glob.escape(name) == name:
         return []
     else:

@@ -16,6 +16,7 @@ from uno_framework.experiments.config.cases import Case, Subject
 from uno_framework.experiments.config.document import Document, Place, Table
 from uno_framework.experiments.config.identity import json_ready
 from uno_framework.experiments.config.model import Linear
+from uno_framework.experiments.config.pictures import Pictured
 from uno_framework.experiments.config.problems import Oversampling, Problem
 from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.config.sweeps import Labels, Sweep, combined, sequence_options, sweep
@@ -166,7 +167,13 @@ class System:
         for kind in DECODER:
             with at(kind):
                 choices[kind] = _with_bound(kind, choices[kind], problem)
-                named[kind] = defaults.choose_stage(origin, kind, choices[kind])
+                if isinstance(problem, Pictured) and kind != "solver":
+                    is_folded = "folded" in origin.gives
+                    named[kind] = defaults.for_pictures(kind, choices[kind], is_folded=is_folded)
+                else:
+                    named[kind] = defaults.of_signals(
+                        defaults.choose_stage(origin, kind, choices[kind])
+                    )
                 check_chain(origin.gives, Context(bandwidth=1), list(named.values())[1:])
         if isinstance(problem, Linear):
             with at("denoiser"):

@@ -22,6 +22,7 @@ from uno_framework.experiments.report.styles import (
 from uno_framework.experiments.report.sweeps import abscissa
 from uno_framework.experiments.run.tables import Scored
 from uno_framework.views.drawing import COLOURS, GREY, draw
+from uno_framework.views.figures import show
 
 MOST_PANELS = 12
 
@@ -78,7 +79,7 @@ def picture_figure(traced: Sequence[Scored]) -> Figure:
     ]
     for index, (title, pixels) in enumerate(shown_panels):
         axes = figure.add_subplot(rows, columns, index + 1)
-        axes.imshow(pixels, cmap="gray", vmin=original.min(), vmax=original.max())
+        show(axes, np.array(pixels), "", like=original)
         axes.set_title(title, fontsize=9)
         axes.set_axis_off()
     return figure

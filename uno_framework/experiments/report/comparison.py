@@ -14,10 +14,10 @@ from uno_framework.experiments.report.formatting import (
 )
 from uno_framework.experiments.report.latex import tabular
 from uno_framework.experiments.report.page import (
-    FIGURES,
     Part,
     Section,
     file_stem,
+    linked_figures,
     picture,
     write_page,
 )
@@ -40,6 +40,7 @@ def write_outputs(
     write_rows(folder / "summary.csv", [each.summary for each in scored])
     write_rows(folder / "differences.csv", [each.row(study.swept) for each in differences])
     write_text(folder / "table.tex", tabular(summary_grid(study, scored[:MOST_ROWS])))
+    before = linked_figures(folder / "report.html")
     sections = [
         _summary(study, scored),
         _charts(folder, study, scored),
@@ -50,6 +51,8 @@ def write_outputs(
     ]
     title = study.run.title or "Comparison of converters"
     write_page(folder / "report.html", title, [section for section in sections if section.parts])
+    for name in before - linked_figures(folder / "report.html"):  # they would show old results
+        (folder / name).unlink(missing_ok=True)
 
 
 def _differences(differences: Sequence[Difference]) -> Section:
@@ -104,9 +107,6 @@ def _charts(folder: Path, study: Study, scored: Sequence[Scored]) -> Section:
         has_bars = any(each.summary.get(f"{chart.y}_low") is not None for each in scored)
         caption += " The bars are 95% intervals." * has_bars
         section.parts.append(picture(sweep_figure(scored, chart), folder, stem, caption))
-    for path in (folder / FIGURES).glob("error-by-*.pdf"):  # of the run before this one grew
-        if path.stem.lower() not in stems:
-            path.unlink()
     return section
 
 
@@ -116,6 +116,7 @@ def _first_trial(folder: Path, scored: Sequence[Scored]) -> Section:
         " Only some cases are drawn." if min(len(traced), charts.MOST_PANELS) < len(scored) else ""
     )
     if pictures := [each for each in traced if each.trace and "picture" in each.trace]:
+        pictures = [each for each in pictures if each.case.problem is pictures[0].case.problem]
         caption = f"The picture, and what came back.{some}"
         section.parts.append(picture(charts.picture_figure(pictures), folder, "pictures", caption))
     elif traced:

@@ -55,6 +55,11 @@ def picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
     )
 
 
+def linked_figures(page: Path) -> set[str]:
+    text = page.read_text("utf-8", errors="replace") if page.exists() else ""
+    return set(re.findall(rf'<a href="({FIGURES}/[\w-]+\.pdf)">', text))
+
+
 def write_page(path: Path, title: str, sections: list[Section]) -> None:
     environment = Environment(
         loader=PackageLoader("uno_framework.experiments.report"),

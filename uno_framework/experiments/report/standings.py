@@ -31,7 +31,7 @@ def standings(scored: Sequence[Scored]) -> list[str]:
     ranked = sorted(outcomes.items(), key=lambda outcome: -len(outcome[1]))
     sentences = [_sentence(*key, own) for key, own in ranked[:MOST_SENTENCES]]
     if sentences and len(scored[0].errors()) == 1:
-        sentences.append("This rests on one trial, so chance cannot be ruled out.")
+        sentences.append("This rests on one trial; if anything in it is random, run more.")
     return sentences
 
 
@@ -41,9 +41,10 @@ def _sentence(outcome: str, winner: str, own: list[tuple[Labels, Difference]]) -
         return f"Even the best case fails in half of its trials or more{where}."
     if outcome == "ties":
         names = _listed(_name(e, p) for p, lead in own for e in (lead.one, lead.other))
-        return f"There is no clear winner{where}: {names} are too close to call."
+        return f"There is no clear winner{where}: the best, {names}, are too close to call."
     least, most = (f"{pick(-lead.db for lead in leads):.1f}" for pick in (min, max))
-    size = least if least == most else f"{least} to {most}"
+    size = f"{least} dB" if least == most else f"{least} to {most} dB"
+    size = "an exact answer" if least == "inf" else size
     others = {_name(lead.other, point): lead.other.case.system for point, lead in own}
     rivals = _listed(
         others.values()
@@ -54,7 +55,7 @@ def _sentence(outcome: str, winner: str, own: list[tuple[Labels, Difference]]) -
     sentence = f"{settings.pop() if len(settings) == 1 else winner} has the least error{where}, "
     spent = [[e.summary["bits_per_nyquist"] or 0 for e in (lead.one, lead.other)] for lead in leads]
     is_richer = any(mine > MORE_BITS * theirs > 0 for mine, theirs in spent)
-    return f"{sentence}by {size} dB over {rivals}{', though it spends more bits' * is_richer}."
+    return f"{sentence}by {size} over {rivals}{', though it spends more bits' * is_richer}."
 
 
 def ends_decide(scored: Sequence[Scored], trim: float) -> list[str]:

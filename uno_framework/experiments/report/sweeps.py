@@ -50,11 +50,19 @@ def _lines(scored: Sequence[Scored], x: str, facet: str | None = None) -> list[L
     return list(lines.values())
 
 
-def best_lines(scored: Sequence[Scored], x: str) -> list[Line]:
-    best: dict[str, dict[str, Scored]] = {each.case.system: {} for each in scored}
-    for each in sorted(scored, key=lambda each: each.summary["nmse_db"]):
-        best[each.case.system].setdefault(shown(each.summary.get(x)), each)
-    return [Line(system, {}, list(own.values())) for system, own in best.items()]
+def best_lines(scored: Sequence[Scored], x: str, facet: str | None = None) -> list[Line]:
+    """Of a system's own settings. Another signal is another line."""
+    groups = defaultdict(list)
+    for each in scored:
+        idle = (x, facet, "budget" if x == "bits_per_nyquist" else None)
+        signal = {k: v for k, v in each.case.subject.labels.items() if k not in idle}
+        groups[each.case.system, describe("", signal)].append((signal, each))
+    lines = []
+    for (system, _), own in groups.items():
+        worst_first = sorted((each for _, each in own), key=lambda e: -e.summary["nmse_db"])
+        best = {shown(each.summary.get(x)): each for each in worst_first}
+        lines.append(Line(system, own[0][0], list(best.values())))
+    return lines
 
 
 def _moving(own: list[Scored], x: str, facet: str | None) -> str:
@@ -112,7 +120,7 @@ def sweep_figure(scored: Sequence[Scored], chart: Chart) -> Figure:
     entries: dict[str, Any] = {}
     for place, (axes, value) in enumerate(zip(grid, values, strict=False)):
         own = [*panels[value], *everywhere]
-        lines = best_lines(own, chart.x) if chart.best else _lines(own, chart.x, chart.facet)
+        lines = (best_lines if chart.best else _lines)(own, chart.x, chart.facet)
         position = abscissa(axes, kept, chart.x, chart.width / columns, named)
         for line in lines[:MOST_LINES]:
             label = ", ".join(
@@ -144,6 +152,8 @@ def sweep_figure(scored: Sequence[Scored], chart: Chart) -> Figure:
         axes.set_axis_off()
     if any(line.get_markersize() == RING["markersize"] for axes in grid for line in axes.lines):
         entries["some trials failed"] = Line2D([], [], **RING)
+    if any(math.isinf(each.summary.get(chart.y) or 0) for each in kept):
+        entries["infinite values are not drawn"] = Line2D([], [], lw=0)
     if chart.title:
         figure.suptitle(literal(chart.title, int(13 * chart.width)), fontsize=POINTS + 2)
     add_legend(figure, entries, grows=chart.height is None)

@@ -21,9 +21,10 @@ MOST_TRACES = 6  # for each system
 NOTICES = {
     "reused": "{:,} of {:,} trials were reused from the folder",
     "older": "{:,} of them were made by older code; to measure today's, use a new folder",
-    "stale": "{:,} trials were run again, since their code has changed",
-    "unkept": "{:,} trials were run again for their new scores",
-    "left": "{:,} trials in the folder are not asked for now; trials.jsonl keeps them",
+    "rescored": "{:,} of them were scored again",
+    "stale": "{:,} of {:,} trials ran again, since their code has changed",
+    "unkept": "{:,} of {:,} trials ran again for their new scores",
+    "left": "trials.jsonl also keeps trials that are not asked for now: {:,}",
     "unpaired": "this folder keeps its first seeds, by which each case draws its own capture",
 }
 
@@ -34,6 +35,13 @@ class Due:
 
     trial: Trial
     stamp: Record
+
+    def entry(self, record: Record) -> Record:
+        """If scoring again killed the worker, the trial itself still stands."""
+        if (earlier := self.trial.earlier) is None or "metrics" in record:
+            return record | self.stamp
+        reasons = dict.fromkeys(self.trial.metrics, record["reason"])
+        return earlier | {"metrics": earlier.get("metrics", {}) | reasons}
 
 
 class Agenda:
@@ -86,9 +94,14 @@ class Agenda:
             self.traced.add(case)
 
     def _due(self, case: Case, number: int, code: str) -> Due | None:
-        run, record = self._study.run, self._journal.records.get((case.key, number))
+        run, record = self._study.run, self._journal.find(case, number)
         trial = replace(self.trial(case, number), with_trace=number == 0 and case in self.traced)
-        stamp: Record = {"code": code, "trim": run.trim, "metric_codes": self._metrics}
+        stamp: Record = {
+            "code": code,
+            "content": case.content,
+            "trim": run.trim,
+            "metric_codes": self._metrics,
+        }
         if record is None or record.get("timeout", run.timeout) < run.timeout:
             return Due(trial, stamp)
         if record.get("code", code) != code:
@@ -108,7 +121,7 @@ class Agenda:
         if estimate is None and record.get("answered", True):
             self.counts["unkept"] += 1
             return Due(trial, stamp)
-        self.counts["reused"] += 1
+        self.counts.update(reused=1, rescored=bool(missing) or not is_cut_alike)
         again = replace(trial, metrics=missing, earlier=record, estimate=estimate)
         return Due(again, stamp | {"metric_codes": known | self._metrics})
 
@@ -117,10 +130,11 @@ class Agenda:
         return self.counts["reused"] + self.counts["older"]
 
     def notices(self) -> list[str]:
-        keys, trials = {case.key for case in self._study.cases}, self._study.run.trials
+        keys = {key for case in self._study.cases for key in (case.key, case.content)}
+        trials, records = self._study.run.trials, self._journal.records.items()
         counts = self.counts | Counter(
             reused=self.reused,
-            left=sum(key not in keys or n >= trials for key, n in self._journal.records),
+            left=sum(not keys & {key, r.get("content")} or n >= trials for (key, n), r in records),
             unpaired=not self._journal.is_paired,
         )
         total = self._study.total

@@ -147,7 +147,7 @@ def _add_with_imports(package: str, marks: Marks) -> None:
 
 def _reached(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
     """The user's own functions and constants that an object of theirs can reach."""
-    if isinstance(value, bool | int | float | str | np.ndarray):
+    if isinstance(value, bool | int | float | str | np.ndarray | np.generic):
         yield mark_of(value) if isinstance(value, np.ndarray) else value
         return
     if id(value) in seen or not depth:
@@ -155,17 +155,16 @@ def _reached(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
     seen[id(value)], inner = value, list[Any]()
     if isinstance(value, types.ModuleType):
         file = str(vars(value).get("__file__"))
-        if (
-            not file.startswith(_INSTALLED)
-            and value.__name__ != "__main__"
-            and Path(file).is_file()
-        ):
+        is_own = not file.startswith(_INSTALLED) and value.__name__.split(".")[0] not in FRAMEWORK
+        if is_own and value.__name__ != "__main__" and Path(file).is_file():
             yield hashlib.sha256(Path(file).read_bytes()).hexdigest()
+            inner = [each for each in vars(value).values() if isinstance(each, types.ModuleType)]
     elif isinstance(value, types.FunctionType):
         if not value.__code__.co_filename.startswith(_INSTALLED):
             yield essence([value.__code__, value.__defaults__, value.__kwdefaults__])
             inner = [value.__globals__.get(name) for name in _names(value.__code__)]
             inner += [cell.cell_contents for cell in value.__closure__ or ()]
+            inner.append(sys.modules.get(value.__module__))  # a worker imports it from its file
     elif isinstance(value, type):
         members = [pair for base in value.__mro__ for pair in vars(base).items()]
         inner = [each for name, each in members if name == "__call__" or name[:2] != "__"]
@@ -174,10 +173,11 @@ def _reached(value: Any, seen: dict[int, Any], depth: int) -> Iterator[Any]:
     elif isinstance(value, types.MethodType | staticmethod | classmethod):
         inner = [value.__func__]
     elif isinstance(value, list | tuple | dict):
-        inner = list(value.values() if isinstance(value, dict) else value)
+        inner = list(value.items() if isinstance(value, dict) else value)
     else:
-        held = getattr(value, "__dict__", {}).values()
-        inner = [type(value), getattr(value, "fget", None), *filter(callable, held)]
+        state = getattr(value, "__dict__", {}).items()
+        held = [each for name, each in state if name[0] != "_" or callable(each)]  # not its caches
+        inner = [type(value), getattr(value, "fget", None), *held]
     for each in inner:
         yield from _reached(each, seen, depth - 1)
 

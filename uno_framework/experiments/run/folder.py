@@ -46,13 +46,14 @@ def check_folder(folder: Path, study: Study) -> dict[str, Any]:
             raise UnoError(f"{folder} was written by a newer release; upgrade uno-framework")
         is_ours = run["format"] == FORMAT and run["seed"] == study.run.seed
         keys, systems = ({case[name] for case in run["cases"]} for name in ("case", "system"))
+        keys |= {case.get("content") for case in run["cases"] if _is_paired(run)}
     except UnoError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise UnoError(f"{folder / RUN} is damaged or not ours; {cure}") from error
     # An object's code is a part of its case, so an edit leaves only the system's name.
     if not is_ours or not any(
-        case.key in keys or (case.system in systems and _has_objects(case))
+        keys & {case.key, case.content} or (case.system in systems and _has_objects(case))
         for case in study.checked
     ):
         raise UnoError(f"{folder} holds the results of a different configuration; {cure}")
@@ -113,7 +114,9 @@ def _versions() -> dict[str, str]:
 def describe(folder: Path, study: Study, cases: list[Case], workers: dict[str, Any]) -> None:
     """Write run.json. Cases and workers that the folder has known stay in it."""
     before = check_folder(folder, study)
-    known = {case.key: {"case": case.key, **case.resolved()} for case in cases}
+    known = {
+        case.key: {"case": case.key, "content": case.content, **case.resolved()} for case in cases
+    }
     earlier = before.get("first_versions", before.get("versions"))
     run = {
         "format": FORMAT,

@@ -8,6 +8,7 @@ from typing import IO
 
 import numpy as np
 
+from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.run.trial import Record
 from uno_framework.numerics.arrays import Floats
 from uno_framework.storage.atomic import cannot_write
@@ -66,6 +67,14 @@ class Journal:
         self.estimates, self.is_paired, self._file = estimates, is_paired, file
         if file is not None:
             self._read(file)
+        stored = self.records.items() if is_paired else ()
+        self._by_content = {(each.get("content"), trial): each for (_, trial), each in stored}
+
+    def find(self, case: Case, trial: int) -> Record | None:
+        """Its record, even if the case was then spelt with fewer or more of its defaults."""
+        if (twin := self._by_content.get((case.content, trial))) is not None:
+            self.records.setdefault((case.key, trial), twin)
+        return self.records.get((case.key, trial))
 
     def _read(self, file: IO[bytes]) -> None:
         file.seek(0)

@@ -66,7 +66,7 @@ def run_study(
         agenda = Agenda(study, journal, code)
         for batch, records in results(pool, agenda.work(pool.count, advance)):
             for due, record in zip(batch, records, strict=True):
-                journal.add(due.trial.case.key, due.trial.number, record | due.stamp)
+                journal.add(due.trial.case.key, due.trial.number, due.entry(record))
                 advance()
         scored = scored_cases(study, journal.records, agenda.traced)
         finished = Finished(scored, differences(scored), agenda, journal.estimates)

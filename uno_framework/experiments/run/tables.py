@@ -85,6 +85,7 @@ def _settings(study: Study, case: Case) -> Row:
 def _summary(study: Study, scored: Scored) -> Row:
     case, records, ratios = scored.case, scored.records, scored.errors()
     low, high = confidence_interval(ratios)
+    clocks = {record["clock_rate"] for record in records if "clock_rate" in record}
     times = [record["seconds"] for record in records if "seconds" in record]
     return {
         **({"files": len(scored.files)} if case.subject.recording else {}),
@@ -101,7 +102,7 @@ def _summary(study: Study, scored: Scored) -> Row:
         "failure_rate": _rounded(np.mean([record["failed"] for record in records])),
         "unreliable_rate": _rounded(np.mean([not record.get("reliable") for record in records])),
         **case.costs(),
-        "clock_rate": next((r["clock_rate"] for r in records if "clock_rate" in r), None),
+        "clock_rate": clocks.pop() if len(clocks) == 1 else None,  # files may differ
         "seconds": _rounded(np.median(times)) if times else None,
     }
 

@@ -7,21 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from uno_framework.api.decode import decode
+from uno_framework.api.decode import decoding
 from uno_framework.api.encode import encode
 from uno_framework.api.measurements import from_capture
+from uno_framework.api.pictures import decode_picture
 from uno_framework.api.recover import fitted
 from uno_framework.converters.capture import Capture
 from uno_framework.core.types import Finding
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.identity import digest, essence
 from uno_framework.experiments.config.model import Linear
+from uno_framework.experiments.config.pictures import Pictured
 from uno_framework.experiments.config.problems import Problem
 from uno_framework.experiments.config.systems import DECODER
 from uno_framework.experiments.run import traces
 from uno_framework.experiments.run.clock import Memo
-from uno_framework.experiments.scoring import residual
+from uno_framework.experiments.scoring import as_samples, residual
 from uno_framework.numerics.arrays import Floats
+from uno_framework.numerics.threads import Threads
 from uno_registry import KINDS
 
 
@@ -50,7 +53,21 @@ def task_of(case: Case, seed: int, trial: int, memo: Memo) -> Task:
     random = np.random.default_rng([seed, trial])
     if isinstance(case.problem, Linear):
         return _model_task(case, case.problem, random, memo)
-    return _signal_task(case, case.problem, random, memo)
+    make = _picture_task if isinstance(case.problem, Pictured) else _signal_task
+    return make(case, case.problem, random, memo)
+
+
+def _picture_task(case: Case, problem: Problem, random: np.random.Generator, memo: Memo) -> Task:
+    draw = memo.shared("draw", lambda: problem.draw(random, 1.0))
+
+    def answer(seed: int) -> Answer:
+        capture = _encoded(case, memo, draw.noisy, seed, picture=True)
+        stages = {kind: _remembering(case, kind, memo, seed) for kind in DECODER}
+        result = decode_picture(capture, stages, None, Threads())
+        error = residual(as_samples(result.samples), as_samples(draw.clean), result.lam)
+        return Answer(draw.clean + error.reshape(draw.clean.shape), result.lam, result.findings)
+
+    return Task(draw.clean, 1.0, answer, partial(traces.of_picture, draw.clean))
 
 
 def _signal_task(case: Case, problem: Problem, random: np.random.Generator, memo: Memo) -> Task:
@@ -59,7 +76,9 @@ def _signal_task(case: Case, problem: Problem, random: np.random.Generator, memo
     def answer(seed: int) -> Answer:
         capture = _encoded(case, memo, draw.noisy, seed, rate=draw.rate, bandwidth=draw.bandwidth)
         stages = {kind: _remembering(case, kind, memo, seed) for kind in DECODER}
-        result = decode(capture, jobs=1, **stages)
+        # Noise that stops short of half the rate would pass for a wider signal, and be kept.
+        job = decoding(capture, first=None, leakage=None if draw.is_white else 0.0, **stages)
+        result = job.result(Threads())
         estimate = draw.clean + residual(result.samples, draw.clean, result.lam)
         return Answer(estimate, result.lam, result.findings)
 

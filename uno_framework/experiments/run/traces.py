@@ -43,10 +43,14 @@ def of_signal(clean: Floats, error: Floats, rate: float, bandwidth: float) -> Tr
     return waveform(clean, error, rate) | spectrum(error, rate) | {"bandwidth": bandwidth}
 
 
+def of_picture(truth: Floats, estimate: Floats) -> Trace:
+    step = -(-max(truth.shape) // MOST_PIXELS)
+    return _short(picture=truth[::step, ::step], recovered=estimate[::step, ::step])
+
+
 def of_model(theta: Floats, estimate: Floats, A: Any) -> Trace:
     if theta.ndim == 2:
-        step = -(-max(theta.shape) // MOST_PIXELS)
-        return _short(picture=theta[::step, ::step], recovered=estimate[::step, ::step])
+        return of_picture(theta, estimate)
     rows, errors = ((A @ each).real[:FITTED_POINTS] for each in (theta, estimate - theta))
     fitted = waveform(rows, errors, 1, "row of A")
     return waveform(theta, estimate - theta, 1, "entry of θ") | {"fitted": fitted}

@@ -9,10 +9,11 @@ import numpy as np
 from uno_framework.errors import UnoError
 from uno_framework.experiments.config.cases import Case
 from uno_framework.experiments.config.model import Linear
+from uno_framework.experiments.config.pictures import Pictured
 from uno_framework.experiments.config.setups import Setup
 from uno_framework.experiments.run.clock import Memo
 from uno_framework.experiments.run.tasks import Task, task_of
-from uno_framework.experiments.scoring import PICTURE_ERROR, decibels, measured, score
+from uno_framework.experiments.scoring import PICTURE_ERROR, as_samples, decibels, measured, score
 from uno_framework.numerics.arrays import Floats
 from uno_framework.stages.resolve import resolve
 
@@ -59,7 +60,9 @@ def run_trial(trial: Trial, memo: Memo) -> Record:
         record |= _scores(trial, record, task.truth, estimate)
         record |= {"trace": task.trace(estimate)} if trial.with_trace else {}
     scored = task.truth[part], (0 * task.truth if estimate is None else estimate)[part]
+    memo.clock.stop()  # a slow metric is not the system's doing
     scores = {name: _metric(metric, *scored) for name, metric in trial.metrics.items()}
+    memo.clock.start()
     clock = task.rate * case.stages["sampler"].named.traits.ticks
     return record | {"metrics": record.get("metrics", {}) | scores, "clock_rate": clock}
 
@@ -86,7 +89,9 @@ def _answered(task: Task, seed: int, memo: Memo) -> Record:
 
 def _scores(trial: Trial, record: Record, truth: Floats, estimate: Floats) -> Record:
     lam, part = record["lambda"], trial.scored_part(len(truth))
-    scored = score(estimate[part], truth[part], lam)
+    problem = trial.case.problem
+    shaped = as_samples if isinstance(problem, Pictured) else np.asarray
+    scored = score(shaped(estimate[part]), shaped(truth[part]), lam)
     failed, symptom = (
         scored.failed or record["overload"],
         "wrong folds" if lam else "NMSE above -10 dB",
@@ -96,7 +101,10 @@ def _scores(trial: Trial, record: Record, truth: Floats, estimate: Floats) -> Re
         "failed": failed,
         "reason": record["doubt"] or f"{symptom}, unnoticed by the decoder" * failed,
     }
-    if isinstance(problem := trial.case.problem, Linear):
+    if isinstance(problem, Pictured):
+        psnr = resolve("metric", PICTURE_ERROR, options={"peak": problem.white})
+        found["psnr_db"] = measured(psnr, truth, estimate)
+    elif isinstance(problem, Linear):
         if truth.ndim == 2:
             found["psnr_db"] = measured(resolve("metric", PICTURE_ERROR), truth, estimate)
     elif problem.intervals > 4 * ENDS:  # the score the other way, to see whether the ends decide

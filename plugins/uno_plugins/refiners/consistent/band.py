@@ -39,7 +39,7 @@ class BandFit:
     misfit: Flags
 
 
-def fit_band(values: Floats, variance: Floats, stated: Spectrum) -> BandFit | None:
+def fit_band(values: Floats, variance: Floats, stated: Spectrum, may_widen: bool) -> BandFit | None:
     """The fit in the narrowest band, from the stated one up, that the samples bear out."""
     best = first = _fit(values, variance, stated, 1.0)
     while best and (best.excess or best.misfit.any()):
@@ -47,7 +47,7 @@ def fit_band(values: Floats, variance: Floats, stated: Spectrum) -> BandFit | No
         is_uneven = best.excess and np.ptp(variance) > typical_of(variance)
         even = _fit(values, variance + best.excess, stated, best.widening) if is_uneven else best
         assert even is not None
-        widening = _likeliest_widening(even, stated)
+        widening = _likeliest_widening(even, stated) if may_widen else best.widening
         if widening == best.widening or not (wider := _fit(values, variance, stated, widening)):
             best = replace(best, misfit=even.misfit, residual=even.residual)
             break

@@ -48,7 +48,7 @@ def refinement(estimate: Estimate) -> Refinement | Outcome:
     centre = level(values, usable(context.spectrum, len(values)))
     values, variance = (values - centre) / scale, np.maximum(variance / scale**2, 1e-18)
 
-    band = fit_band(values, variance, context.spectrum)
+    band = fit_band(values, variance, context.spectrum, context.leakage != 0)
     if band is None:
         return Outcome(values=estimate.values.copy())
     if band.excess > max(MOST_NOISE, 10 * variance.mean()):
@@ -100,7 +100,7 @@ def _findings(
 def _wider(reason: str, estimate: Estimate, *, may_doubt: bool = True) -> Finding:
     """A notice, unless the band is certain: then only wrong folds can have left it."""
     x, variance, leakage = estimate.values, estimate.variance, estimate.context.leakage
-    is_certain = may_doubt and leakage is not None and estimate.context.lam is not None
+    is_certain = may_doubt and bool(leakage) and estimate.context.lam is not None
     if is_certain and variance is not None:  # a very fine converter sees the leakage itself
         is_certain = bool(variance.mean() >= (leakage or 0) ** 2 * x.var())
     return Finding(reason=reason, start=0, stop=len(x), unreliable=is_certain, kind="band")

@@ -1,0 +1,103 @@
+"""Measure pictures: `python benchmarks/pictures.py [SECTION...]`. It needs UNO_TEST_DATA."""
+
+import os
+import resource
+import sys
+import timeit
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from skimage import data, restoration, transform
+
+import uno_framework as uno
+from picture_cases import set12, through_a_lens, wrong_folds
+
+SEED = int(os.environ.get("UNO_FIRST_SEED", "1000"))
+UNFOLDERS = "kriging", "unwrap-phase", "dct"
+ROWS = (1.5, 4, 8), (1.5, 8, 16), (1.5, 8, 64), (0, 2, None)  # blur, periods, comparators
+
+
+def recovered(x: np.ndarray, periods: float, bits: int | None, **stages: str) -> uno.Result:
+    lam = 0.5 / periods
+    if bits is None:
+        return uno.unfold(uno.fold(x, lam), picture=True, lam=lam, **stages)
+    return uno.decode(uno.encode(x, picture=True, lam=lam, bits=bits, seed=SEED), **stages)
+
+
+def folds() -> None:
+    for blur, periods, bits in ROWS:
+        truths, cells = [through_a_lens(p, blur) for p in set12(range(1, 8))], []
+        for unfolder in UNFOLDERS:
+            results = [recovered(x, periods, bits, unfolder=unfolder) for x in truths]
+            wrong = [wrong_folds(r.samples, x, r.lam) for r, x in zip(results, truths, strict=True)]
+            cells.append(f"{1 - np.mean(wrong):.2%} ({sum(r.reliable for r in results)})")
+        print(f"| {blur} | {periods} | {bits} |", " | ".join(cells), "|", flush=True)
+
+
+def denoised() -> None:
+    x = through_a_lens(transform.resize(data.camera() / 255, (256, 256)), 1.5)
+    for periods, bits in (4, 8), (3, 4):
+        results = [
+            recovered(x, periods, bits, denoiser=d)
+            for d in (None, "tv", "wavelet", "bm3d", "dncnn")
+        ]
+        plain = uno.encode(x, picture=True, sampler="one-bit", bits=bits, seed=SEED)
+        results.append(uno.decode(plain, denoiser="dncnn"))
+        cells = (f"{-10 * np.log10(np.mean((r.samples - x) ** 2)):.1f}" for r in results)
+        print(f"| {periods}, {bits} |", " | ".join(cells), "|", flush=True)
+
+
+def insar() -> None:
+    paths = sorted(Path(os.environ["UNO_TEST_DATA"], "pictures", "insar").glob("*.tif"))
+    for unfolder in UNFOLDERS:
+        exact = reliable = 0
+        for x in (np.ma.masked_equal(tifffile.imread(path).astype(float), 0) for path in paths):
+            y = np.ma.masked_array(uno.fold(x.data, np.pi), x.mask)
+            result = uno.unfold(y, picture=True, lam=np.pi, unfolder=unfolder)
+            exact += not wrong_folds(result.samples, x, np.pi).any()
+            reliable += result.reliable
+        print(f"{unfolder}: {exact} of {len(paths)} exact, {reliable} reliable")
+
+
+def verdict() -> None:
+    others = (0, 1.5, 64), (0, 3, 16), (0.7, 4, 16), (1, 8, 32), (1.5, 14, 16), (1.5, 6, 4)
+    truths = [transform.resize(p, (256, 256)) for p in set12(range(1, 13))]
+    bad, good, covered, spilt = [], [], [], []
+    for (blur, periods, bits), picture in product((*ROWS, *others), truths):
+        result = recovered(x := through_a_lens(picture, blur), periods, bits)
+        wrong = wrong_folds(result.samples, x, result.lam)
+        if wrong.mean() > 0.01:
+            bad.append(result.reliable)
+            covered.append(result.doubtful[wrong].mean())
+        if 0.01 < wrong.mean() < 0.1:
+            spilt.append(result.doubtful[~wrong].mean())
+        if not wrong.any() and (blur, periods, bits) in ROWS[:3]:
+            good.append(result.reliable)
+    print(f"over 1% wrong, and reliable: {sum(bad)} of {len(bad)}")
+    print(f"blurred, right and reliable: {sum(good)} of {len(good)}")
+    for name, shares in ("wrong", covered), ("right, under 10% wrong,", spilt):
+        print(f"{name} pixels in doubt: mean {np.mean(shares):.1%};", np.sort(shares).round(2))
+
+
+def speed() -> None:
+    for side in 512, 1024, 4096:
+        x = through_a_lens(data.camera() / 255, 2)
+        y = uno.fold(np.pad(x, (0, side - 512), mode="symmetric"), 0.125)
+        runs = 5 if side < 4096 else 1
+        ours = min(
+            timeit.repeat(lambda y=y: uno.unfold(y, picture=True, lam=0.125), number=1, repeat=runs)
+        )
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        line = f"{side}: {ours / y.size * 1e6:.2f} µs a pixel, peak {peak:.2f} GB"
+        if side == 512:
+            peer = min(timeit.repeat(lambda y=y: restoration.unwrap_phase(8 * np.pi * y), number=1))
+            line += f", {ours / peer:.1f} times unwrap_phase"
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (speed, folds, denoised, insar, verdict)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -1,0 +1,89 @@
+"""Choose a spectrum on the busiest part of a picture, and unfold all of it. Units are periods."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uno_plugins.common import Flags, Floats
+from uno_plugins.unfolders.kriging.growth import DONE, MARGIN, WAITING, Singles, grown
+from uno_plugins.unfolders.kriging.spectra import LENSES, SHARP, Lens
+
+TILE, PROBE = 8, 7  # pixels over which roughness is averaged, and tiles on a side of the probe
+CUT = 7.0  # a wrong fold makes a sixth difference of 10, and a blurred edge of 16 folds under 3
+RIVALS = 4  # spectra that are tried on the whole picture, if the best leaves cuts
+ALIKE = 2.0  # through a lens, the sharp spectrum's squared errors are several times the best's
+MANY_CUTS = 0.005  # of the pixels; no other spectrum mends so many
+MOST_TO_SETTLE = 2**19  # pixels; graph cuts take more than linear time
+
+
+def fold_counts(values: Floats, period: float, missing: Flags | None, noise: float) -> Floats:
+    y = (values / period % 1).astype(np.float32)
+    known = np.ones(y.shape, bool) if missing is None else ~missing
+    errors = _errors(y, known, _busiest(_roughness(y, known, unknown=0.0)))
+    tried = [best := min(errors, key=errors.__getitem__)]
+    cuts = _cuts(x := _unfolded(y, known, best)[0], known).sum()
+    is_sharp = errors[SHARP] < ALIKE * errors[best]
+    for _ in range(0 if is_sharp and cuts > MANY_CUTS * x.size else RIVALS):
+        if cuts:  # the spectrum that does best where this one failed
+            errors = _errors(y, known, _busiest(_tiled(_cuts(x, known), 0.0)))
+            tried.append(
+                min((each for each in LENSES if each not in tried), key=errors.__getitem__)
+            )
+            other = _unfolded(y, known, tried[-1])[0]
+            x, cuts = min((x, cuts), (other, _cuts(other, known).sum()), key=lambda each: each[1])
+    if cuts and is_sharp and x.size <= MOST_TO_SETTLE:
+        from uno_plugins.unfolders.kriging.regions import settled
+
+        # Steep slopes cost as much variation as cliffs do, so it may have cut them.
+        x = other if _cuts(other := settled(x, known, noise), known).sum() <= ALIKE * cuts else x
+    return np.asarray(np.rint(x - values / period) * known)
+
+
+def _errors(y: Singles, known: Flags, probe: tuple[slice, slice]) -> dict[Lens, float]:
+    return {lens: _unfolded(y[probe], known[probe], lens)[1] for lens in LENSES}
+
+
+def _unfolded(y: Singles, known: Flags, lens: Lens) -> tuple[Singles, float]:
+    state = np.pad(np.where(known, np.uint8(WAITING), np.uint8(DONE)), MARGIN, constant_values=DONE)
+    roughness = _roughness(y, known, unknown=1.0)
+    tile = np.unravel_index(roughness.argmin(), roughness.shape)
+    row, column = (
+        min(TILE * k + TILE // 2, n - 1) + MARGIN for k, n in zip(tile, y.shape, strict=True)
+    )
+    width = state.shape[1]
+    # What missing pixels cut off from the rest needs a start of its own.
+    seeds = np.r_[row * width + column, [] if known.all() else np.flatnonzero(state == WAITING)]
+    flat = np.pad(y, MARGIN).ravel(), state.ravel()
+    x, error = grown(*flat, width, seeds.astype(np.int64), lens.covariance)
+    return x.reshape(state.shape)[MARGIN:-MARGIN, MARGIN:-MARGIN], error
+
+
+def _roughness(y: Singles, known: Flags, unknown: float) -> Floats:
+    """For each tile, the mean square of the steps on the circle."""
+    total = np.zeros(y.shape, np.float32)
+    for steps, own in (np.diff(y, axis=0), total[1:]), (np.diff(y, axis=1), total[:, 1:]):
+        own += (steps - np.rint(steps)) ** 2
+    total[~known] = unknown
+    return _tiled(total, unknown)
+
+
+def _tiled(values: NDArray[Any], beyond: float) -> Floats:
+    whole = np.pad(values, [(0, -side % TILE) for side in values.shape], constant_values=beyond)
+    return np.asarray(whole.reshape(len(whole) // TILE, TILE, -1, TILE).mean(axis=(1, 3)))
+
+
+def _busiest(tiles: Floats) -> tuple[slice, slice]:
+    from scipy.ndimage import gaussian_filter
+
+    near = gaussian_filter(tiles, PROBE / 4, mode="constant")
+    corner = np.unravel_index(near.argmax(), near.shape)
+    top, left = (max(int(k) - PROBE // 2, 0) * TILE for k in corner)
+    return slice(top, top + PROBE * TILE), slice(left, left + PROBE * TILE)
+
+
+def _cuts(x: Singles, known: Flags) -> Flags:
+    x, cuts = x if known.all() else np.where(known, x, np.nan), np.zeros(x.shape, bool)
+    cuts[3:-3] = np.abs(np.diff(x, 6, 0)) > CUT
+    cuts[:, 3:-3] |= np.abs(np.diff(x, 6, 1)) > CUT
+    return cuts

@@ -1,0 +1,38 @@
+"""Pictures from file to file."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from uno_framework.cli.output import finish, notes
+from uno_framework.core.types import Result
+from uno_framework.storage.atomic import replacing
+from uno_framework.storage.figures import check_figure_output, save_figure
+from uno_framework.storage.writers.pictures import check_picture_output, write_picture
+
+
+def size_of(shape: tuple[int, ...]) -> str:
+    return f"{shape[0]:,} x {shape[1]:,} pixels" + " in colour" * (shape[2:] == (3,))
+
+
+def deliver_picture(
+    work: Callable[[], Result],
+    output: Path,
+    plot: Path | None,
+    as_json: bool,
+    remarks: Iterable[str],
+) -> None:
+    check_picture_output(output)
+    if plot is not None:
+        check_figure_output(plot)
+    result = work()
+    with ExitStack() as stack:
+        if plot is not None:  # it lands only if the picture does
+            save_figure(result.plot(), stack.enter_context(replacing(plot)))
+        written = write_picture(output, result.samples)
+    notes([*remarks, *written])
+    shape, verdict = result.samples.shape, "reliable" if result.reliable else "NOT RELIABLE"
+    facts = {"shape": shape, "lambda": result.lam, "doubtful": float(result.doubtful.mean())}
+    lam = f", lambda = {result.lam:.6g}" if result.lam else ""
+    text = f"wrote {output}: {size_of(shape)}{lam}, {verdict}"
+    finish(as_json, facts, text, result.findings, 3 if len(shape) == 3 else 1, "rows")

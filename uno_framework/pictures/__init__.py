@@ -1,0 +1,1 @@
+"""A picture through the stages. It is taken whole, where a signal is taken span by span."""
