@@ -26,6 +26,7 @@ nav:
       - signal-files.md
       - bench.md
       - bits.md
+      - pictures.md
       - verdict.md
       - speed.md
       - plan.md

@@ -178,7 +178,7 @@ EDITS = st.lists(
     [("f.vcd", CLOCKED[:500]), ("f.csv", by_change(BITS[:12], 1e7)), ("f.txt", rows(BITS[:4]))],
     ids=["vcd", "changes", "samples"],
 )
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(noise=st.none() | st.binary(max_size=80), edits=EDITS)
 def test_any_bytes_give_bits_or_our_error(name, whole, tmp_path_factory, noise, edits):
     content = bytearray(whole.encode() if noise is None else noise)

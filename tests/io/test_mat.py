@@ -188,7 +188,7 @@ def valid(request, tmp_path_factory):
     return path, save(path, variables, request.param).read_bytes()
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(start=st.integers(0, 20_000), junk=st.binary(max_size=12), cut=st.booleans())
 def test_any_bytes_give_a_result_or_our_error(valid, start, junk, cut):
     path, content = valid

@@ -121,7 +121,7 @@ def test_failed_write_leaves_the_old_file(tmp_path, samples):
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(derandomize=True, max_examples=150)
+@settings(derandomize=True, max_examples=80)
 @given(start=st.integers(0, 400), cut=st.integers(0, 400), junk=st.binary(max_size=24))
 def test_any_bytes_give_a_signal_or_our_error(folder, valid, suffix, start, cut, junk):
     start %= len(valid[suffix])

@@ -92,7 +92,7 @@ def test_a_reader_may_be_named(cli, outside):
     Path("x.pairs").rename("x.csv")
     assert cli("inspect x.csv").refused("x.csv")
     assert cli("inspect x.csv --reader pairs --json").json["samples"] == 90
-    assert cli("encode x.csv --reader png -o c.h5").refused("'png' cannot read a signal")
+    assert cli("encode x.csv --reader vcd -o c.h5").refused("'vcd' cannot read a signal")
 
 
 def test_a_readers_faults_get_one_line(cli, outside):

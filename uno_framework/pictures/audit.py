@@ -13,26 +13,32 @@ from uno_framework.converters.pictures import Flags
 Singles = NDArray[np.float32]
 # A pixel's miss from what three neighbours on each side imply is its sixth difference over 20.
 # At a cliff of one fold, the mean square of that miss over 3×3 pixels is 0.19.
-CLIFF = 0.19 * 0.42**2
-NOISE_MARGIN, MOST_CLIFF = 4.5, 0.12  # noise seldom reaches so many times its mean
-REACH = 1  # pixels by which cliffs are widened, to close their gaps
+CLIFF, FOOTHILL = 0.19 * 0.42**2, 0.02  # of 0.42 folds; and what counts next to such a cliff
+MARGINS, MOST_CLIFF = (4.5, 2.5), 0.12  # times the noise's own mean square, for those two
+ALONG, OUTER_CLIFF = 9, 0.75  # a wrong line misses by 1, and a blurred edge of 8 folds by 0.7
+REACH = 3  # pixels; more would close more gaps in a cliff, and doubt more that is right
 LEAST_SHARE = 0.5  # a smaller region may itself be the one that is wrong
 
 
 def doubtful_pixels(x: Singles, missing: Flags | None) -> Flags:
     known = np.ones(x.shape, bool) if missing is None else ~missing
     x = x if missing is None else np.where(missing, np.float32("nan"), x)
-    cliffs = _cliffs(x, 0) | _cliffs(x, 1)
-    if missing is None and not cliffs.any():
-        return cliffs
-    labels = ndimage.label(known & ~ndimage.maximum_filter(cliffs, 2 * REACH + 1))[0]
+    heights = np.maximum(_cliffs(x, 0), _cliffs(x, 1))
+    if missing is None and heights.max() < 2:
+        return ~known
+    ranges, count = ndimage.label(ndimage.maximum_filter(heights > 0, 2 * REACH + 1))
+    is_wall = np.bincount(ranges[heights == 2], minlength=count + 1) > 0
+    labels = ndimage.label(known & ~is_wall[ranges])[0]
     sizes = np.bincount(labels.ravel(), minlength=2)[1:]
-    if sizes.max() < LEAST_SHARE * np.count_nonzero(known):
-        return known
-    return np.asarray(known & (labels != 1 + sizes.argmax()))
+    trusted = known & (labels == 1 + sizes.argmax())
+    # The walls are thinned again, but nothing is trusted beyond a gap of missing pixels.
+    trusted = ndimage.binary_dilation(trusted, np.ones((3, 3)), REACH - 1, mask=known)
+    is_enough = np.count_nonzero(trusted) >= LEAST_SHARE * np.count_nonzero(known)
+    return np.asarray(known & ~trusted) if is_enough else known
 
 
-def _cliffs(x: Singles, axis: int) -> Flags:
+def _cliffs(x: Singles, axis: int) -> NDArray[np.uint8]:
+    """2 at a cliff, 1 at a foothill, else 0."""
     x = np.moveaxis(x, axis, 0)
     squares = np.full(x.shape, np.nan, np.float32)
     for reach, middle in (3, 20), (2, 6):  # a shorter stencil, where the longer does not fit
@@ -40,7 +46,15 @@ def _cliffs(x: Singles, axis: int) -> Flags:
         np.copyto(own, (np.diff(x, 2 * reach, 0) / middle) ** 2, where=np.isnan(own))
     sampled = squares[:: len(x) // 256 + 1, :: x.shape[1] // 256 + 1]
     if np.isnan(sampled).all():  # too thin to show any shape
-        return np.moveaxis(np.abs(np.diff(x, axis=0, prepend=x[:1])) > 0.4, 0, axis)
+        steps = np.abs(np.diff(x, axis=0, prepend=x[:1]))
+        return np.moveaxis(np.uint8(2) * (steps > 0.42), 0, axis)
     noise = np.nanmedian(sampled) / 0.455  # a Gaussian's median square over its mean
     energy = ndimage.uniform_filter(np.nan_to_num(squares, copy=False), 3)
-    return np.moveaxis(np.asarray(energy > min(CLIFF + NOISE_MARGIN * noise, MOST_CLIFF)), 0, axis)
+    cliffs = np.zeros(x.shape, np.uint8)
+    for least, margin in zip((CLIFF, FOOTHILL), MARGINS, strict=True):
+        cliffs += energy > min(least + margin * noise, MOST_CLIFF)
+    # An outermost line has neighbours on one side only. Its mean miss along itself is less noisy.
+    for line, inner in (0, x[:5]), (-1, x[-5:]):
+        misses = ndimage.uniform_filter1d(np.nan_to_num(np.diff(inner, 4, 0)[0]), ALONG)
+        cliffs[line, np.abs(misses) > OUTER_CLIFF] = 2
+    return np.moveaxis(cliffs, 0, axis)

@@ -49,6 +49,7 @@ def picture(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the table still has the name
         with replacing(folder / pdf) as scratch:
             save_figure(figure, scratch)
+        figure.set_layout_engine("none")  # it is laid out now, and that takes half the time
         figure.savefig(drawing, format="svg")
     return Picture(
         caption, base64.b64encode(drawing.getvalue()).decode(), pdf, figure.get_figwidth()

@@ -26,6 +26,7 @@ NEIGHBOURS = 8  # on each side, in time or frequency; they give a power to withi
 LINE, LEAST_TONE = 16.0, 0.05  # noise has so many times its neighbours' power once in 10⁵
 LONG_PERIODS = (8, 10, 12, 16, 18, 20, 24, 28, 30)  # with their divisors, all with small tones
 LARGE = 300  # periods: the largest alias that is thought of
+SURE = 2 * CLOSE  # nats; the best of so many aliases gains several by chance
 CYCLES_FROM = 1024  # samples; a partner that so many do not show belongs to a larger alias
 CYCLE = 120  # of all the tones together
 
@@ -126,7 +127,7 @@ def has_partners(x: Floats, spectrum: Spectrum) -> bool:
     noise = np.median(power) / np.log(2) / (window @ window) + LEAST_NOISE
     for means, inside, outside in cycles:
         cycle, variance = means @ x, noise * means[0] @ means[0]
-        if (misfit := np.sum((outside @ cycle) ** 2) / variance) < len(cycle) + 2 * CLOSE:
+        if (misfit := np.sum((outside @ cycle) ** 2) / variance) < len(cycle) + 2 * SURE:
             continue
         # Among aliases that are large enough, one fits any lines by chance.
         room = -(np.log(2 * np.pi * np.e * variance) * np.sum(~inside) + 2 * CLOSE) / inside.sum()
@@ -135,7 +136,7 @@ def has_partners(x: Floats, spectrum: Spectrum) -> bool:
         root = np.linalg.qr(circulant(np.fft.ifft(deviations).real)).R.T
         wholes = Lattice.of(root).nearest(cycle, CANDIDATES, np.inf)[0][0]
         left = np.sum((outside @ (cycle + wholes)) ** 2) / variance
-        if left < min(misfit - 2 * CLOSE, 2 * len(cycle)):
+        if left < min(misfit - 2 * SURE, 2 * len(cycle)):
             return True
     return False
 

@@ -16,6 +16,7 @@ SHADES = 8  # to a period; a region is of one shade
 # than this, and one fold too narrow cost more.
 PRICE_OF_A_FOLD = 0.002
 MOST_FOLDS = 5  # of range; a sharp picture with more is past saving
+MOST_REGIONS = 0.4  # for each pixel; more are noise or texture, in which cuts are slow and idle
 STEPS_A_UNIT, FORBIDDEN = 64, 2**14  # capacities are whole numbers
 
 
@@ -76,7 +77,7 @@ class _Regions:
 def settled(x: Singles, known: Flags, noise: float) -> Singles:
     lifted = x + np.float64(0.01 + 2 * noise)  # noise takes black a little below zero
     regions = _Regions(lifted, known)
-    if regions.count > 0.7 * x.size:  # it is all noise
+    if regions.count > MOST_REGIONS * x.size or np.ptp(regions.levels) > 2 * MOST_FOLDS:
         return x
     best = regions.smoothest(regions.levels, -np.inf, np.inf)
     span = int(np.ptp(best[regions.sizes > 0])) + 1
