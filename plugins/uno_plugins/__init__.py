@@ -67,7 +67,19 @@ FACTORIES = {
     },
     "reader": {
         name: f"formats:{name.title()}"
-        for name in ("wav", "npy", "npz", "text", "mat", "sigmf", "vcd", "png", "tiff")
+        for name in (
+            "wav",
+            "flac",
+            "aiff",
+            "npy",
+            "npz",
+            "text",
+            "mat",
+            "sigmf",
+            "vcd",
+            "png",
+            "tiff",
+        )
     },
     "signal": {
         "paper": "random:Pulse",

@@ -91,3 +91,12 @@ def test_any_bytes_give_a_signal_or_our_error(tmp_path_factory, start, junk, con
     for given_path in (path, folder / "x.sigmf"):
         with suppress(UnoError):
             assert np.isfinite(read_signal(given_path).samples).all()
+
+
+def test_sample_indices_count_from_the_offset(tmp_path):
+    samples, segment = (
+        np.arange(600, dtype="<f4"),
+        {"core:sample_start": 500, "core:header_bytes": 44},
+    )
+    meta = save(tmp_path, b"H" * 44 + samples.tobytes(), [segment], datatype="rf32_le", offset=500)
+    assert (read_signal(meta).samples == samples).all()

@@ -86,11 +86,12 @@ def test_not_what_the_suffix_says(tmp_path, valid, content):
 
 
 @pytest.mark.parametrize("suffix", [".wav", ".npy", ".npz"])
-def test_every_truncation_is_refused(tmp_path, valid, suffix):
+def test_no_truncation_passes_in_silence(tmp_path, valid, suffix):
     for size in range(len(valid[suffix])):
         (tmp_path / f"x{suffix}").write_bytes(valid[suffix][:size])
-        with pytest.raises(UnoError):
-            read_signal(tmp_path / f"x{suffix}")
+        with suppress(UnoError):
+            (notice,) = read_signal(tmp_path / f"x{suffix}").notices
+            assert suffix == ".wav" and "truncated" in notice
 
 
 @pytest.mark.parametrize(

@@ -40,12 +40,12 @@ def test_floats_stay_as_stored(path, dtype):
 
 
 @pytest.mark.parametrize("kind", [{"format": "WAVEX"}, {"format": "RF64"}, {"endian": "BIG"}])
-def test_other_containers_read_whole_or_not_at_all(path, kind):
+def test_other_containers_read_whole_or_with_a_notice(path, kind):
     soundfile.write(path, STEREO, 8000, subtype="PCM_24", **kind)
     np.testing.assert_array_equal(read_signal(path).samples, STEREO)
     path.write_bytes(path.read_bytes()[:-6])
-    with pytest.raises(UnoError, match="truncated, with 12 of 18 bytes"):
-        read_signal(path)
+    short = read_signal(path)
+    assert (short.samples == STEREO[:2]).all() and "12 of 18 bytes" in short.notices[0]
 
 
 def test_header_without_a_length(path):

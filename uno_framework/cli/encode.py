@@ -40,6 +40,7 @@ def encode(
     is_complex: options.Complex = False,
     picture: options.Picture = False,
     reader: options.Reader = None,
+    radix: options.Radix = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -59,7 +60,9 @@ def encode(
         write_capture,
     )
 
-    choice, reading = options.stage_choices(settings, sampler=sampler, reader=reader).values()
+    choice, reading = options.stage_choices(
+        options.with_radix(settings, radix), sampler=sampler, reader=reader
+    ).values()
     options.check_distinct(signal, output)
     check_capture_output(output)
     if picture or holds_a_picture(signal, reading):

@@ -20,13 +20,19 @@ def inspect(
         str | None, option("--clock", "NAME[:falling]", "Sample a logic file on this wire's edges.")
     ] = None,
     reader: options.Reader = None,
+    radix: options.Radix = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
     """Show how a file is read: its format, channels, samples, rate, range and settings."""
     from uno_framework.files.describe import describe_file
 
-    facts = describe_file(file, column, clock, **options.stage_choices(settings, reader=reader))
+    facts = describe_file(
+        file,
+        column,
+        clock,
+        **options.stage_choices(options.with_radix(settings, radix), reader=reader),
+    )
     notes(facts["notices"])
     if as_json:
         print_json(facts)

@@ -31,6 +31,9 @@ Picture = Annotated[
 Reader = Annotated[
     str | None, option("--reader", "NAME", "Reads the file; by default its suffix says which.")
 ]
+Radix = Annotated[
+    str | None, option("--radix", "RADIX", "Of a column of codes: hex, binary, signed or unsigned.")
+]
 Rate = Annotated[
     float | None, option("--rate", "HZ", "Samples per second; by default the file's, or else 1.")
 ]
@@ -80,6 +83,10 @@ def stage_choices(settings: Sequence[str] | None, **names: str | None) -> dict[s
             raise UnoError(f"--set {setting}: here KIND must be one of {', '.join(choices)}")
         choices[kind][name] = _value(value.strip())
     return choices
+
+
+def with_radix(settings: list[str] | None, radix: str | None) -> list[str] | None:
+    return settings if radix is None else [*(settings or ()), f"reader.radix={radix}"]
 
 
 def _value(text: str) -> Any:

@@ -1,5 +1,6 @@
 """`uno unfold`"""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -35,6 +36,7 @@ def unfold(
     is_complex: options.Complex = False,
     picture: options.Picture = False,
     reader: options.Reader = None,
+    radix: options.Radix = None,
     settings: options.Set = None,
     as_json: options.Json = False,
 ) -> None:
@@ -48,7 +50,9 @@ def unfold(
     from uno_framework.files.signals import open_signal
     from uno_framework.numerics.threads import Threads, job_count
 
-    stages = options.stage_choices(settings, unfolder=unfolder, refiner=refiner, reader=reader)
+    stages = options.stage_choices(
+        options.with_radix(settings, radix), unfolder=unfolder, refiner=refiner, reader=reader
+    )
     options.check_distinct(source, output, plot)
     if picture or holds_a_picture(source, stages["reader"]):
         unfit = {"bandwidth": bandwidth, "band": band, "rate": rate, "column": column}
@@ -71,6 +75,7 @@ def unfold(
             first=first,
             **stages,
         )
+        job = replace(job, known=(*job.known, *recording.findings))
         used = {
             "centre": job.centre,
             "noise": job.context.noise,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from uno_framework.core.types import Finding
 from uno_framework.files.opening import Opened, opening
 from uno_framework.numerics.arrays import Floats
 from uno_framework.numerics.rows import Rows
@@ -24,6 +25,7 @@ class OpenSignal:
     rows: Rows
     rate: float | None
     notices: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
 
 
 def read_signal(
@@ -54,7 +56,7 @@ def open_signal(
         path, "signal", reader, column=column, rate=rate, scratch=scratch, whole=False
     ) as opened:
         found = _as_signal(opened)
-        yield OpenSignal(found.samples, found.rate, found.notices)
+        yield OpenSignal(found.samples, found.rate, found.notices, found.findings)
 
 
 def _as_signal(opened: Opened) -> Recording:
@@ -69,6 +71,10 @@ def _as_signal(opened: Opened) -> Recording:
             return check_finite(table.reshape(-1, shape[1]), start)
 
     notices = found.notices
+    for each in found.findings[:1]:
+        count = sum(f.stop - f.start for f in found.findings)
+        remark = f"{count:,} sample(s), first at {each.start:,}: {each.reason}"
+        notices += named(opened.file.path, (remark,))
     if rate is not None and found.rate is not None and not math.isclose(rate, found.rate):
         overridden = f"--rate {rate:.12g} Hz overrides the file's {found.rate:.12g} Hz"
         notices += named(opened.file.path, (overridden,))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, Protocol, TypeVar, runtime_checkable
 
+from uno_framework.core.types import Finding
 from uno_framework.errors import UnoError
 from uno_framework.storage.compressed import format_suffix, opened
 from uno_framework.storage.opening import naming
@@ -68,6 +69,7 @@ class Recording:
             alone; or `kit.LazyRows`, so that a long file need not be in memory.
         rate: Samples per second; ``None`` if the file has none.
         names: One for each channel; by default their indices.
+        findings: About samples that the file has no value for.
         notices: One-line remarks on whatever was left out or assumed.
         format: For ``uno inspect``; by default the reader's name.
         pauses: The rows of bits before which their clock paused.
@@ -77,6 +79,7 @@ class Recording:
     rate: float | None = None
     names: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     format: str = ""
     pauses: tuple[int, ...] = ()
 

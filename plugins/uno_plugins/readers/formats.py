@@ -3,7 +3,8 @@
 import io
 import json
 import tarfile
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,7 +18,7 @@ Example = tuple[bytes, Recording]
 class Wav:
     """WAV of any sample format. Integers are scaled to [−1, 1)."""
 
-    suffixes, purposes = (".wav",), frozenset({"signal"})
+    suffixes, purposes = (".wav", ".rf64"), frozenset({"signal"})
 
     def read(self, file: File) -> Recording:
         from uno_plugins.readers.wav import open_wav
@@ -29,6 +30,36 @@ class Wav:
 
         soundfile.write(content := io.BytesIO(), _EXAMPLE, 8, format="WAV")
         return content.getvalue(), Recording(samples=_EXAMPLE, rate=8)
+
+
+class Flac:
+    """FLAC, scaled to [−1, 1)."""
+
+    suffixes: tuple[str, ...] = (".flac",)
+    purposes = frozenset({"signal"})
+
+    def read(self, file: File) -> Recording:
+        from uno_plugins.readers.wav import open_sound
+
+        return file.hold(open_sound(file.stream, file.column, type(self).__name__.lower()))
+
+    def example(self) -> Example:
+        import soundfile
+
+        soundfile.write(content := io.BytesIO(), _EXAMPLE, 8, format=type(self).__name__)
+        return content.getvalue(), Recording(samples=_EXAMPLE, rate=8)
+
+
+class Aiff(Flac):
+    """AIFF, scaled to [−1, 1)."""
+
+    suffixes = (".aiff", ".aif", ".aifc")
+
+    def read(self, file: File) -> Recording:
+        promised = 8 + int.from_bytes(file.stream.read(8)[4:], "big")
+        is_short = file.stream.seek(0, io.SEEK_END) < promised - 1  # the last byte may be padding
+        notices = ("it is truncated or was never closed; what is there was read",) * is_short
+        return replace(super().read(file), notices=notices)
 
 
 class Npy:
@@ -74,17 +105,23 @@ class Npz:
         return content.getvalue(), Recording(samples=_EXAMPLE, rate=8)
 
 
+@dataclass(frozen=True, kw_only=True)
 class Text:
-    """A table of numbers, found by its structure, as instruments and spreadsheets export it."""
+    """A table of numbers, found by its structure, as instruments and spreadsheets export it.
 
-    suffixes, purposes = (".csv", ".tsv", ".txt"), _TABLES
+    `radix` settles a column of codes whose file does not say how they are written.
+    """
+
+    radix: Literal["hex", "binary", "signed", "unsigned"] | None = None
+
+    suffixes, purposes = (".csv", ".tsv", ".txt", ".dat", ".lvm"), _TABLES
 
     def read(self, file: File) -> Recording:
         from uno_plugins.readers import text
         from uno_plugins.readers.logic import csv, reader
 
         if file.purpose == "signal":
-            return text.read_text(file)
+            return text.read_text(file, self.radix)
         if file.purpose == "bits":
             return reader.bits_of(csv.read_csv(reader.whole_text(file)), file)
         values, notices = text.read_grid(file.stream)

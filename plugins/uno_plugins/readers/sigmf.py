@@ -44,6 +44,7 @@ class _Global(_Core):
     sha512: str | None = None
     dataset: str | None = None
     trailing_bytes: _Size = 0
+    offset: _Size = 0  # of the first sample, by which all others are counted
 
 
 class _Segment(_Core):
@@ -138,9 +139,10 @@ def _read(meta: _Meta, file: IO[bytes], column: str | None, rate: float | None) 
             raise UnoError(f"core:sample_rate cannot be {own_rate:g}; correct it, or give --rate")
         own_rate = None
     if len(meta.captures) > 1:
+        second = meta.captures[1].sample_start - meta.recording.offset
         notices.append(
             f"joined {len(meta.captures):,} capture segments; time or frequency may jump where "
-            f"each starts, first at sample {meta.captures[1].sample_start:,}"
+            f"each starts, first at sample {second:,}"
         )
     table = _samples(meta, file)
     if len(table) == 1 and table.shape[1] > 1:
@@ -192,7 +194,7 @@ def _without_headers(meta: _Meta, content: bytes, frame: int) -> bytes:
     stop = len(content) - meta.recording.trailing_bytes
     for segment in meta.captures:
         if segment.header_bytes:
-            header = segment.sample_start * frame + skipped
+            header = max(segment.sample_start - meta.recording.offset, 0) * frame + skipped
             if header < start:
                 raise UnoError("the capture segments are out of order; sort them by sample_start")
             pieces.append(content[start:header])

@@ -1,10 +1,12 @@
-"""WAV files, through libsndfile."""
+"""WAV, FLAC and AIFF files, through libsndfile."""
 
 import io
 import os
+import shutil
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import BinaryIO, Literal
 
 import numpy as np
@@ -14,17 +16,55 @@ from uno_framework.kit import LazyRows, choose_columns
 from uno_plugins.common import Floats
 from uno_plugins.readers.limits import check_count
 
-_UNKNOWN_SIZE = 0xFFFFFFFF  # left in the header by programs that write to a pipe
+# Left in the header by ffmpeg, sox and arecord on a pipe, and by a recorder that never closed.
+_UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0)
+_ROUNDED = 4096  # sox rounds its figure down to whole frames
 _MOST_CHUNKS = 10_000
 _SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 
 
 @contextmanager
 def open_wav(file: BinaryIO, column: str | None) -> Iterator[Recording]:
+    """libsndfile would take another format, or samples that stop early, without a word."""
+    promised = _seek_samples(file)
+    start, notices = file.tell(), tuple[str, ...]()
+    present = file.seek(0, io.SEEK_END) - start
+    is_unknown = any(0 <= size - promised < (_ROUNDED if size else 1) for size in _UNKNOWN_SIZES)
+    with ExitStack() as stack:
+        if is_unknown and present and (present < promised or promised in _UNKNOWN_SIZES):
+            notices = ("its header gives no length, so it was read to its end",)
+            file = file if promised else _with_open_end(file, start, stack)
+        elif present < promised:
+            if not present:
+                raise UnoError("it is truncated before its first sample; copy or export it again")
+            notices = (
+                f"it is truncated or was never closed, with {present:,} of {promised:,} bytes of "
+                "samples; those were read",
+            )
+        yield stack.enter_context(open_sound(file, column, "wav", notices))
+
+
+def _with_open_end(file: BinaryIO, start: int, stack: ExitStack) -> BinaryIO:
+    """A copy for libsndfile, which takes a length of zero at its word."""
+    file.seek(start)
+    if file.read(4) in (b"LIST", b"id3 ", b"cue ", b"JUNK"):
+        return file  # it is truly empty
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    file.seek(0)
+    shutil.copyfileobj(file, copy)
+    copy.seek(start - 4)
+    copy.write(b"\xff" * 4)
+    copy.flush()
+    return copy
+
+
+@contextmanager
+def open_sound(
+    file: BinaryIO, column: str | None, format: str, notices: tuple[str, ...] = ()
+) -> Iterator[Recording]:
     """Offer the chosen channels, or all; integers are scaled to [−1, 1)."""
     import soundfile
 
-    notices = _check_whole(file)
     with _decoding():
         sound = soundfile.SoundFile(_descriptor(file))
     with sound:
@@ -48,7 +88,7 @@ def open_wav(file: BinaryIO, column: str | None) -> Iterator[Recording]:
         yield Recording(
             samples=LazyRows((sound.frames if whole is None else len(whole), len(chosen)), read),
             rate=float(sound.samplerate),
-            format="wav",
+            format=format,
             names=tuple(map(str, chosen)),
             notices=notices,
         )
@@ -69,21 +109,6 @@ def _decoding() -> Iterator[None]:
     except soundfile.LibsndfileError as error:
         cause = error.error_string.rstrip(".")
         raise UnoError(f"cannot decode it ({cause}); export it again as PCM or float") from error
-
-
-def _check_whole(file: BinaryIO) -> tuple[str, ...]:
-    """Refuse what libsndfile lets pass: another format, or samples that stop early."""
-    promised = _seek_samples(file)
-    start = file.tell()
-    present = file.seek(0, io.SEEK_END) - start
-    if promised == _UNKNOWN_SIZE:
-        return ("its header gives no length, so it was read to its end",)
-    if present < promised:
-        raise UnoError(
-            f"it is truncated, with {present:,} of {promised:,} bytes of samples; "
-            "copy or export it again"
-        )
-    return ()
 
 
 def _seek_samples(file: BinaryIO) -> int:

@@ -153,7 +153,7 @@ def _declare(header: _Header, parts: list[str], path: str) -> None:
             "export the file again"
         )
     kind, size, identifier, *rest = parts
-    name = " ".join(rest).replace(" [", "[")
+    name = " ".join(rest).replace(" [", "[").removeprefix("\\")  # Verilog's escape
     _checked_name(path + name)
     if identifier not in header.variables:
         width = 0 if kind.lower() in _NOT_WIRES else int(size)
@@ -173,7 +173,7 @@ def _read_changes(words: Iterator[str], variables: dict[str, _Variable]) -> "arr
     for word in words:
         mark = word[0]
         if mark == "#":
-            digits = word[1:]
+            digits = re.sub(r"\.0*$", "", word[1:]) if "." in word else word[1:]  # as Migen has it
             if not (digits.isascii() and digits.isdigit() and len(digits) < 20):
                 raise fault(f"{quoted(word)} is not a time")
             if not now <= int(digits) < 2**63:
@@ -184,10 +184,12 @@ def _read_changes(words: Iterator[str], variables: dict[str, _Variable]) -> "arr
             if not times or times[-1] != now:
                 times.append(now)
             continue
-        if mark in _SYMBOLS:
+        if word[:2] == "0b" and word[1:] not in variables and len(word) > 2:
+            value, identifier = word[2:], next(words, "")
+        elif mark in _SYMBOLS:
             value, identifier = mark, word[1:] or next(words, "")
         elif mark in "bBrRsS":
-            value, identifier = word[1:], next(words, "")
+            value, identifier = word[1:].removeprefix("0b"), next(words, "")
         elif mark == "$":
             if word.lower() not in _DUMPS:
                 _section(words, word)

@@ -10,8 +10,10 @@ from typing import BinaryIO, NamedTuple
 
 from uno_framework import UnoError
 from uno_framework.kit import decode_text, encoding_of
+from uno_plugins.readers.text.spelling import OVER_RANGE, Spelling
 
 _REPLACEMENTS = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "−": "-", "\xa0": " "}
+_REPLACEMENTS["∞"] = repr(OVER_RANGE)
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")  # ASCII as East Asian keyboards type it
 _SNIFFED = 4096
@@ -50,8 +52,8 @@ class Extent(NamedTuple):
 class TextFile:
     """Gives a file's lines a piece at a time, as often as it is iterated."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, radix: str | None = None) -> None:
+        self._file, self.spelling = file, Spelling([], None)
         self.size = file.seek(0, io.SEEK_END)
         if self.size > _LARGEST_FILE:
             raise UnoError(f"it is over the limit of {_LARGEST_FILE >> 30} GiB of text; split it")
@@ -62,18 +64,26 @@ class TextFile:
             # One stray byte anywhere decides how the names at the top are read.
             if "cp1252" in {encoding_of(content) for _, content in self._contents()}:
                 self._encoding = "cp1252"
+        self.spelling = Spelling(next((lines.texts for _, lines in self), [])[:_SNIFFED], radix)
 
     def __iter__(self) -> Iterator[tuple[Extent, Lines]]:
         number = 1
         for offset, content in self._contents():
             piece = Extent(offset, len(content), number)
             texts = self._split(piece, content)
-            yield piece, _filled(texts, number)
+            yield piece, self._respelt(texts, number)
             number += len(texts) - 1
 
     def lines(self, piece: Extent) -> Lines:
         self._file.seek(piece.offset)
-        return _filled(self._split(piece, self._file.read(piece.size)), piece.first_number)
+        return self._respelt(self._split(piece, self._file.read(piece.size)), piece.first_number)
+
+    def _respelt(self, texts: list[str], first_number: int) -> Lines:
+        names, respell = self.spelling.names, self.spelling.respell
+        texts = [text and respell(text) for text in texts] if respell else texts
+        if names and first_number == 1:
+            return _filled([names, *texts], 0)
+        return _filled(texts, first_number)
 
     def _split(self, piece: Extent, content: bytes) -> list[str]:
         text = decode_text(content, self._encoding, piece.offset)

@@ -2,19 +2,26 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uno_framework import File, Recording, UnoError
 from uno_framework.kit import LazyRows, Rows, SeveralChoices, choose_columns, find_name, quoted
+from uno_plugins.readers.text.bridging import Bridged
 from uno_plugins.readers.text.dialect import is_number
-from uno_plugins.readers.text.spooled import spooled_table
+from uno_plugins.readers.text.spooled import SpooledTable, spooled_table
 from uno_plugins.readers.text.table import Cells
-from uno_plugins.readers.text.timing import even_rate, rate_from_header, rate_from_times
+from uno_plugins.readers.text.timing import (
+    FallingTimes,
+    even_rate,
+    rate_from_header,
+    rate_from_times,
+)
 from uno_plugins.readers.text.units import is_counter_name, time_unit
 
 _FEWEST_ROWS_TO_INFER = 3
+_IQ_SETTING = "IQ_"  # Tektronix has such settings only above interleaved samples
 
 
 @dataclass
@@ -39,9 +46,9 @@ class _Trend:
     steps_of_one: int = 0
 
 
-def read_text(file: File) -> Recording:
+def read_text(file: File, radix: str | None = None) -> Recording:
     """Offer a table's only data column, or the chosen ones, once all of it is checked."""
-    table, column, rate = spooled_table(file), file.column, file.rate
+    table, column, rate = spooled_table(file, radix), file.column, file.rate
     layout = table.layout
     roles = _find_roles(table, column)
     names = [layout.names[position] for position in roles.data]
@@ -54,38 +61,52 @@ def read_text(file: File) -> Recording:
         )
     chosen = choose_columns(names, column)
     columns = [roles.data[position] for position in chosen]
+    for doubted in sorted(table.doubts.keys() & set(columns)):
+        raise UnoError(
+            f"{table.label(doubted)} has cells like {quoted(table.doubts[doubted])}, and does not "
+            "say how they are written; give --radix hex, binary, signed or unsigned"
+        )
     stop = table.length(columns)
-    table.check(columns, stop)
-    rows: Rows = LazyRows(
-        (stop, len(columns)), lambda start, end: table.finite(columns, end, start)
-    )
-    notices = [*layout.notices, *roles.notices, *_omissions(table, roles, stop)]
+    bridged = Bridged(table, columns, stop)
+    rows: Rows = LazyRows((stop, len(columns)), bridged.read)
+    notices = [*table.notices, *layout.notices, *roles.notices, *_omissions(table, roles, stop)]
     if is_row_vector:
         rows, chosen = rows[:].T, [0]
         notices.append("its only row was read as one channel")
 
     try:
         own_rate, remarks = _find_rate(table, roles, stop)
+    except FallingTimes:
+        raise
     except UnoError as fault:
         if rate is None:
             raise UnoError(f"{fault}, or give --rate to take the rows as evenly spaced") from None
         own_rate, remarks = None, [f"{str(fault).rpartition('; ')[0]}; --rate was used instead"]
+    own_names = [names[position] or str(position) for position in chosen]
+    findings = bridged.findings
+    if len(columns) == 1 and any(line.startswith(_IQ_SETTING) for line in layout.titles.texts):
+        rows = LazyRows((stop // 2, 2), lambda a, b: bridged.read(2 * a, 2 * b).reshape(-1, 2))
+        own_names, own_rate = [f"{own_names[0]}.{part}" for part in "IQ"], own_rate and own_rate / 2
+        findings = tuple(replace(f, start=f.start // 2, stop=-(-f.stop // 2)) for f in findings)
+        remarks.append("its rows are I and Q in turn, and were read as two channels")
     return Recording(
         samples=rows,
         rate=own_rate,
         format="text",
-        names=tuple(names[position] or str(position) for position in chosen),
+        names=tuple(own_names),
         notices=(*notices, *remarks),
+        findings=findings,
     )
 
 
-def _find_roles(table: Cells, column: str | None) -> _Roles:
+def _find_roles(table: SpooledTable, column: str | None) -> _Roles:
     layout = table.layout
     roles = _Roles(data=[], notices=[])
     has_number = _has_number(table)
     for position, cell in enumerate(table.cells(0)):
         name, unit = layout.names[position], layout.units[position]
         is_numeric = is_number(cell) or position == layout.first_column or has_number[position]
+        is_numeric |= position in table.doubts
         found = time_unit(name, unit)
         # After the data have begun, a bare T is more likely a temperature.
         is_time = found is not None and not (roles.data and len(name) < 2)

@@ -17,7 +17,8 @@ class SpooledTable(Cells):
     """Only `read` and `finite` of sound cells are for several threads at once."""
 
     def __init__(self, text: TextFile, layout: Layout, spool: Spool) -> None:
-        self.layout = layout
+        self.layout, self.doubts = layout, text.spelling.doubts
+        self.notices = text.spelling.notices
         self._text, self._spool = text, spool
         self._pieces: list[Extent] = []
         self._first_rows: list[int] = []
@@ -50,8 +51,8 @@ class SpooledTable(Cells):
         )
 
 
-def spooled_table(file: File) -> SpooledTable:
-    text = TextFile(file.stream)
+def spooled_table(file: File, radix: str | None) -> SpooledTable:
+    text = TextFile(file.stream, radix)
     rest = (lines for _, lines in text)
     head = Lines([], [])
     while len(head) < HEAD_LINES and (lines := next(rest, None)) is not None:

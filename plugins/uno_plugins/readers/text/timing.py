@@ -31,6 +31,10 @@ _SETTING = re.compile(
 _QUANTITY = re.compile(r"(\+?[\d.,]*\d\.?(?:e[+-]?\d+)?)[\s,;|]*([a-zµμ/]*)(?:$|[\s,;|)].*)", re.I)
 
 
+class FallingTimes(UnoError):
+    """No rate can make up for that."""
+
+
 def rate_from_times(table: Cells, column: int, stop: int, unit: str) -> float | None:
     """Return the rate that a column of times shows, or refuse uneven steps."""
     table.check([column], stop)
@@ -45,6 +49,8 @@ def rate_from_times(table: Cells, column: int, stop: int, unit: str) -> float | 
         return rate
     with np.errstate(all="ignore"):
         row, odd, usual = _oddest_step(table, column, stop)
+    if usual < 0:
+        raise FallingTimes(f"the times in {table.label(column)} fall; put the oldest row first")
     raise UnoError(
         f"line {table.line(row + 1)}: the times do not rise in even steps "
         f"({odd:.6g} here, and usually {usual:.6g}); resample or split the file"

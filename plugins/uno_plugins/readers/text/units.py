@@ -14,11 +14,11 @@ _HERTZ = re.compile(r"([kmg]?)(hz|sa?/s|sps|samples/s(ec(ond)?)?)?", re.I)
 _HERTZ_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _TIME_NAME = re.compile(
     r"(?:(?:elapsed|relative|sample)[ _]?)?"
-    r"(?:time[ _]?stamps?|times?|elapsed|t|x-axis|zeit|temps|tiempo)(?P<rest>.*)"
+    r"(?:time[ _]?stamps?|times?|elapsed|t|x-axis|x_value|zeit|temps|tiempo)(?P<rest>.*)"
 )
 _COUNTER_NAME = re.compile(
-    r"(sample|point|row)s?([ _]?(index|number|no\.?|#))?|index|idx|sequence|seq|count(er)?"
-    r"|[ink#]|n[or]\.?|unnamed: 0|",
+    r"(sample|point|row)s?([ _]?(index|number|no\.?|#|in buffer))?|index|idx|sequence|seq"
+    r"|count(er)?|[ink#]|n[or]\.?|unnamed: 0|",
     re.I,
 )
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
