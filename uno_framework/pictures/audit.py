@@ -15,7 +15,8 @@ Singles = NDArray[np.float32]
 # At a cliff of one fold, the mean square of that miss over 3×3 pixels is 0.19.
 CLIFF, FOOTHILL = 0.19 * 0.42**2, 0.02  # of 0.42 folds; and what counts next to such a cliff
 MARGINS, MOST_CLIFF = (4.5, 2.5), 0.12  # times the noise's own mean square, for those two
-ALONG, OUTER_CLIFF = 9, 0.75  # a wrong line misses by 1, and a blurred edge of 8 folds by 0.7
+ALONG, OUTER_CLIFF = 9, 0.9  # a wrong line misses by 1, and a blurred edge of 8 folds by less
+RUN, STEEPEST = 24, 0.7  # a slope that lasts so long is more likely a fold a pixel too steep
 REACH = 3  # pixels; more would close more gaps in a cliff, and doubt more that is right
 LEAST_SHARE = 0.5  # a smaller region may itself be the one that is wrong
 
@@ -53,6 +54,7 @@ def _cliffs(x: Singles, axis: int) -> NDArray[np.uint8]:
     cliffs = np.zeros(x.shape, np.uint8)
     for least, margin in zip((CLIFF, FOOTHILL), MARGINS, strict=True):
         cliffs += energy > min(least + margin * noise, MOST_CLIFF)
+    cliffs[RUN // 2 : -RUN // 2][np.abs(x[RUN:] - x[:-RUN]) > STEEPEST * RUN] = 2
     # An outermost line has neighbours on one side only. Its mean miss along itself is less noisy.
     for line, inner in (0, x[:5]), (-1, x[-5:]):
         misses = ndimage.uniform_filter1d(np.nan_to_num(np.diff(inner, 4, 0)[0]), ALONG)

@@ -11,6 +11,7 @@ from uno_plugins.common import Floats
 from uno_plugins.evidence.intervals import Bounds, Intervals
 from uno_plugins.refiners.denoising import NO_STRAYS, Exchange, no_noise
 
+PASSES = 2  # after more, the error is no longer white, and up to 1 dB is lost
 # Brightness and two differences of colour. Being orthonormal, it keeps white noise white.
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
@@ -46,6 +47,7 @@ def denoised_picture(estimate: Estimate, denoiser: Any) -> Outcome:
         bounds = Bounds(estimate.lower.ravel(), estimate.upper.ravel(), 0.0, 2, 1.0)
     evidence = _Pixels(bounds, OPPONENT if is_split else np.eye(1))
     exchange = Exchange(evidence, prior, evidence.mixed(x), noise)
+    exchange.iterations = PASSES
     pnp_admm(exchange, prior, State(*np.zeros((3, x.size))), exchange)
     mean, left = evidence.posterior(exchange.guess, 1 / exchange.rho)
     return Outcome(values=evidence.pixels(mean).reshape(x.shape), variance=np.full(x.shape, left))

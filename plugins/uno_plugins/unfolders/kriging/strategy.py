@@ -10,8 +10,8 @@ from uno_plugins.unfolders.kriging.growth import DONE, MARGIN, WAITING, Singles,
 from uno_plugins.unfolders.kriging.spectra import LENSES, SHARP, Lens
 
 TILE, PROBE = 8, 7  # pixels over which roughness is averaged, and tiles on a side of the probe
-CUT = 7.0  # a wrong fold makes a sixth difference of 10, and a blurred edge of 16 folds under 3
-RIVALS = 4  # spectra that are tried on the whole picture, if the best leaves cuts
+CUT = 4.5  # a sixth difference: 10 at a wrong fold, 5 at a wrong slope, under 3 at a blurred edge
+RIVALS = 6  # spectra that are tried on the whole picture, if the best leaves cuts
 ALIKE = 2.0  # through a lens, the sharp spectrum's squared errors are several times the best's
 MANY_CUTS = 0.005  # of the pixels; no other spectrum mends so many
 MOST_TO_SETTLE = 2**19  # pixels; graph cuts take more than linear time
@@ -30,8 +30,8 @@ def fold_counts(values: Floats, period: float, missing: Flags | None, noise: flo
             tried.append(
                 min((each for each in LENSES if each not in tried), key=errors.__getitem__)
             )
-            other = _unfolded(y, known, tried[-1])[0]
-            x, cuts = min((x, cuts), (other, _cuts(other, known).sum()), key=lambda each: each[1])
+            x = _smoother(x, _unfolded(y, known, tried[-1])[0], known)
+            cuts = _cuts(x, known).sum()
     if cuts and is_sharp and x.size <= MOST_TO_SETTLE:
         from uno_plugins.unfolders.kriging.regions import settled
 
@@ -82,8 +82,30 @@ def _busiest(tiles: Floats) -> tuple[slice, slice]:
     return slice(top, top + PROBE * TILE), slice(left, left + PROBE * TILE)
 
 
+def _sixths(x: Singles, known: Flags) -> Singles:
+    """The larger of each pixel's two sixth differences."""
+    x = np.pad(x if known.all() else np.where(known, x, np.nan), 3, "reflect", reflect_type="odd")
+    down, across = np.diff(x[:, 3:-3], 6, 0), np.diff(x[3:-3], 6, 1)
+    return np.asarray(np.nan_to_num(np.fmax(np.abs(down), np.abs(across)), copy=False))
+
+
 def _cuts(x: Singles, known: Flags) -> Flags:
-    x, cuts = x if known.all() else np.where(known, x, np.nan), np.zeros(x.shape, bool)
-    cuts[3:-3] = np.abs(np.diff(x, 6, 0)) > CUT
-    cuts[:, 3:-3] |= np.abs(np.diff(x, 6, 1)) > CUT
-    return cuts
+    return _sixths(x, known) > CUT
+
+
+def _smoother(one: Singles, other: Singles, known: Flags) -> Singles:
+    """Each spectrum fails in other places, so each dispute is settled by itself."""
+    from scipy import ndimage
+
+    gaps = np.rint(other - one).astype(np.int32)
+    other = other - np.float32(np.bincount(gaps[known] - gaps.min()).argmax() + gaps.min())
+    disputes, count = ndimage.label(ndimage.maximum_filter(known & (np.abs(other - one) > 0.5), 7))
+
+    def costs(x: Singles) -> Floats:
+        # Cliffs, and the slopes of whole folds that would hide them.
+        own = _sixths(x, known) ** 2 / 10 + ndimage.morphological_gradient(x, 3) * known
+        return np.bincount(disputes.ravel(), own.ravel(), count + 1).astype(float)
+
+    return np.where(
+        ((costs(other) < costs(one)) & (np.arange(count + 1) > 0))[disputes], other, one
+    )
