@@ -14,7 +14,7 @@ from skimage import data, restoration, transform
 import uno_framework as uno
 from picture_cases import set12, through_a_lens, wrong_folds
 
-SEED = int(os.environ.get("UNO_FIRST_SEED", "2000"))
+SEED = int(os.environ.get("UNO_FIRST_SEED", "3000"))
 UNFOLDERS = "kriging", "unwrap-phase", "dct"
 ROWS = (1.5, 4, 8), (1.5, 8, 16), (1.5, 8, 64), (0, 2, None)  # blur, periods, comparators
 

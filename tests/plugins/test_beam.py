@@ -11,6 +11,7 @@ from scipy.stats import multivariate_normal
 import uno_framework as uno
 from support import error, failed, noise_case, round_trip
 from uno_framework.kit import Spectrum
+from uno_plugins.unfolders.beam.aliases import has_partners
 from uno_plugins.unfolders.beam.models import flat
 from uno_plugins.unfolders.beam.sweeps import Block, sweep
 from uno_plugins.unfolders.beam.verdict import SHORT
@@ -168,3 +169,9 @@ def test_one_comparator_is_enough(law, oversampling):
     x = noise_case(0, oversampling, samples=64 * oversampling)
     result = round_trip(x, oversampling, bits=1, thresholds=law)
     assert result.reliable and np.std(result.samples - x) < 0.04
+
+
+def test_a_large_alias_with_the_faintest_partners_is_doubted():
+    x = 250 * np.sin(0.31 * np.arange(900)) + np.random.default_rng(0).normal(0, 0.002, 900)
+    tone = np.round(np.cos(np.pi * np.arange(900) / 4) * 239)  # 239, 169, 0, …
+    assert not has_partners(x, Spectrum(4)) and has_partners(x + tone, Spectrum(4))

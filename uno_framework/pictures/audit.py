@@ -15,7 +15,7 @@ Singles = NDArray[np.float32]
 # At a cliff of one fold, the mean square of that miss over 3×3 pixels is 0.19.
 CLIFF, FOOTHILL = 0.19 * 0.42**2, 0.02  # of 0.42 folds; and what counts next to such a cliff
 MARGINS, MOST_CLIFF = (4.5, 2.5), 0.12  # times the noise's own mean square, for those two
-ALONG, OUTER_CLIFF = 9, 0.9  # a wrong line misses by 1, and a blurred edge of 8 folds by less
+ALONG, OUTER_CLIFF = 9, 0.7  # a wrong line misses by about 1
 RUN, STEEPEST = 24, 0.7  # a slope that lasts so long is more likely a fold a pixel too steep
 REACH = 3  # pixels; more would close more gaps in a cliff, and doubt more that is right
 LEAST_SHARE = 0.5  # a smaller region may itself be the one that is wrong
@@ -58,5 +58,7 @@ def _cliffs(x: Singles, axis: int) -> NDArray[np.uint8]:
     # An outermost line has neighbours on one side only. Its mean miss along itself is less noisy.
     for line, inner in (0, x[:5]), (-1, x[-5:]):
         misses = ndimage.uniform_filter1d(np.nan_to_num(np.diff(inner, 4, 0)[0]), ALONG)
-        cliffs[line, np.abs(misses) > OUTER_CLIFF] = 2
+        fall = ndimage.uniform_filter1d(np.nan_to_num(inner[0] - inner[-1]), ALONG)
+        # A blurred edge misses too, but by under half of its own fall.
+        cliffs[line, np.abs(misses) > np.maximum(np.abs(fall) / 2, OUTER_CLIFF)] = 2
     return np.moveaxis(cliffs, 0, axis)

@@ -27,6 +27,7 @@ LINE, LEAST_TONE = 16.0, 0.05  # noise has so many times its neighbours' power o
 LONG_PERIODS = (8, 10, 12, 16, 18, 20, 24, 28, 30)  # with their divisors, all with small tones
 LARGE = 300  # periods: the largest alias that is thought of
 SURE = 2 * CLOSE  # nats; the best of so many aliases gains several by chance
+LIKELIER = 8.0  # nats that suffice in a large signal, whose aliases have the faintest partners
 CYCLES_FROM = 1024  # samples; a partner that so many do not show belongs to a larger alias
 CYCLE = 120  # of all the tones together
 
@@ -125,9 +126,11 @@ def has_partners(x: Floats, spectrum: Spectrum) -> bool:
         return False
     power = np.abs(np.fft.rfft(window * x)[beyond]) ** 2
     noise = np.median(power) / np.log(2) / (window @ window) + LEAST_NOISE
+    is_large = np.ptp(x) > LARGE / 3  # the search itself may then have drifted onto such an alias
     for means, inside, outside in cycles:
         cycle, variance = means @ x, noise * means[0] @ means[0]
-        if (misfit := np.sum((outside @ cycle) ** 2) / variance) < len(cycle) + 2 * SURE:
+        misfit = np.sum((outside @ cycle) ** 2) / variance
+        if misfit < len(cycle) + 2 * SURE and not is_large:
             continue
         # Among aliases that are large enough, one fits any lines by chance.
         room = -(np.log(2 * np.pi * np.e * variance) * np.sum(~inside) + 2 * CLOSE) / inside.sum()
@@ -136,7 +139,8 @@ def has_partners(x: Floats, spectrum: Spectrum) -> bool:
         root = np.linalg.qr(circulant(np.fft.ifft(deviations).real)).R.T
         wholes = Lattice.of(root).nearest(cycle, CANDIDATES, np.inf)[0][0]
         left = np.sum((outside @ (cycle + wholes)) ** 2) / variance
-        if left < min(misfit - 2 * SURE, 2 * len(cycle)):
+        gain = LIKELIER if is_large and np.ptp(wholes) > LARGE / 10 else SURE
+        if left < min(misfit - 2 * gain, 2 * len(cycle) + 2 * CLOSE * is_large):
             return True
     return False
 
