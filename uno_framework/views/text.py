@@ -1,6 +1,7 @@
 """A short line and a small table for each kind of result."""
 
 import reprlib
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from html import escape
 from typing import Any
@@ -10,11 +11,11 @@ _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = 40
 
 
-class Viewed:
+class Viewed(ABC):
     """A subclass gives its `_facts`, and any `_remarks`."""
 
-    def _facts(self) -> dict[str, object]:
-        raise NotImplementedError
+    @abstractmethod
+    def _facts(self) -> dict[str, object]: ...
 
     def _remarks(self) -> Sequence[str]:
         return ()
