@@ -1,6 +1,6 @@
 """`encode`, `decode` and `unfold`, for pictures."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from uno_framework.converters.pictures import EDGES, Picture, has_sheer_edges
 from uno_framework.converters.sampling import Sampling, Store
 from uno_framework.core.contracts import check_chain
 from uno_framework.core.engine.pipeline import Pipeline
-from uno_framework.core.findings import merged, placed
+from uno_framework.core.findings import decimated, merged, placed
 from uno_framework.core.models.layout import Frame, Layout
 from uno_framework.core.spans import size_for, spans
 from uno_framework.core.types import Estimate, Finding, Result
@@ -72,9 +72,8 @@ def decode_picture(
         missing = None if mask is None else mask[:, channel].reshape(plane.values.shape)
         planes.append(replace(plane, missing=missing, findings=()))
     first = checks.first_sample(first, capture.lam)
-    return recovered(
-        planes, pipeline.unfolder, pipeline.refiner, first, _by_rows(findings, frame), threads
-    )
+    by_rows = merged(decimated(findings, frame.columns, frame.rows))
+    return recovered(planes, pipeline.unfolder, pipeline.refiner, first, by_rows, threads)
 
 
 def _solved(
@@ -98,11 +97,6 @@ def _solved(
                 own[span.keep_from : span.keep_to] = getattr(estimate, name)[span.kept] + level
     planes = {name: own.reshape(frame.rows, frame.columns) for name, own in arrays.items()}
     return Estimate(context=context, folded=estimate.folded, findings=tuple(findings), **planes)
-
-
-def _by_rows(findings: Iterable[Finding], frame: Frame) -> tuple[Finding, ...]:
-    width = frame.columns
-    return merged(replace(f, start=f.start // width, stop=-(-f.stop // width)) for f in findings)
 
 
 def unfold_picture(

@@ -140,8 +140,9 @@ def _matches(name: str, folder: Path) -> list[str]:
     """The files of a folder or a pattern; none if `name` is a single file's."""
     if (folder / name).is_dir():
         names = [str(Path(name, p.name)) for p in (folder / name).iterdir() if p.name[0] != "."]
-        found = [f for f in names if f.lower().endswith(known_suffixes("signal"))]
-        found = found or [f for f in names if f.lower().endswith(known_suffixes("picture"))]
+        signals, pictures = known_suffixes("signal"), known_suffixes("picture")
+        found = [f for f in names if f.lower().endswith(signals)]
+        found = found or [f for f in names if f.lower().endswith(pictures)]
     elif (folder / name).exists() or glob.escape(name) == name:
         return []
     else:

@@ -39,14 +39,15 @@ class Lens:
 SHARP = Lens(0, 0, 3)
 # A grid on which a wrong neighbour costs few folds. Noise matters more than blur does.
 LENSES = (
-    *(SHARP, Lens(0.7, 1), Lens(0.8, 0.03), Lens(1, 0.002)),
-    *(
-        Lens(1.5, 0.05),
-        Lens(1.5, 0.01),
-        Lens(2, 0.002),
-        Lens(1.5, 0.002),
-        Lens(2, 3e-4),
-        Lens(1.5, 1e-4),
-        Lens(2, 1e-5),
-    ),
+    SHARP,
+    Lens(0.7, 1),
+    Lens(0.8, 0.03),
+    Lens(1, 0.002),
+    Lens(1.5, 0.05),
+    Lens(1.5, 0.01),
+    Lens(2, 0.002),
+    Lens(1.5, 0.002),
+    Lens(2, 3e-4),
+    Lens(1.5, 1e-4),
+    Lens(2, 1e-5),
 )
