@@ -7,11 +7,11 @@ export FILE
 
 .PHONY: demo bytecode test lint docs docs-refresh examples bench clean
 
-demo: .venv/.base
+demo: .venv/.base .venv/.kernels
 	@$(BIN)/uno demo -o uno-demo $${FILE:+--} $${FILE:+"$$FILE"}
 
 # Many tests start a process, which would compile the sources anew where Python writes no bytecode.
-bytecode: | $(BIN)/python
+bytecode: .venv/.kernels
 	@$(BIN)/python -m compileall -q uno_framework plugins registry
 
 test: .venv/.test bytecode
@@ -45,6 +45,11 @@ clean:
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
+
+# numba's cache does not see a change in a function that a loop inlines from another file.
+.venv/.kernels: $(shell grep -rl --include='*.py' '^@inlined' uno_framework plugins) | $(BIN)/python
+	@find uno_framework plugins -name '*.nb[ic]' -delete
+	@touch $@
 
 .venv/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .

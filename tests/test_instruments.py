@@ -36,7 +36,7 @@ def folded_mri(name, lam):
     return uno.recover(capture, A, noise=0.002, shape=theta.shape), theta
 
 
-@pytest.mark.parametrize(("lam", "least"), [(1.0, 37), (0.5, 41)])
+@pytest.mark.parametrize(("lam", "least"), [(1.0, 37), (0.5, 41), (0.25, 45)])
 def test_folded_fourier_rows_need_no_oversampling(lam, least):
     fit, theta = folded_mri("phantom", lam)
     assert fit.reliable
@@ -220,3 +220,24 @@ def test_the_command_takes_a_batch_a_start_and_a_noise_for_each_row(cli):
     line = "recover Y.npy --matrix A.npy --noise noise.npy --start start.npy --batch -o out.npy"
     assert len(cli(line, "--json").json["fits"]) == 3
     assert np.load("out.npy") == pytest.approx(thetas, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["coins", "phantom"])
+def test_in_strong_noise_the_fit_keeps_the_detail_that_a_tuned_loop_does(name):
+    theta, random = picture(name, SIDE), np.random.default_rng(3)
+    y = noisy((A := operators.mask(theta.shape, random, 0.5)) @ theta.ravel(), 0.15)
+    fit = uno.recover(y, A, noise=0.15, shape=theta.shape)
+    tuned = (
+        uno.recover(y, A, noise=0.15, shape=theta.shape, admm={"eta": eta}).theta
+        for eta in (0.04, 0.08, 0.16, 0.32)
+    )
+    assert psnr(fit.theta, theta) > max(psnr(each, theta) for each in tuned) - 0.5
+
+
+@pytest.mark.parametrize(("bits", "reliable"), [(3, False), (8, True)])
+def test_signs_of_fourier_rows_do_not_settle_the_contrast(bits, reliable):
+    theta = picture("camera", 48)
+    A = operators.fourier_rows(theta.shape, np.random.default_rng(3), 0.33)
+    capture = uno.encode(A @ theta.ravel(), sampler="adc", bits=bits, oversample=1)
+    fit = uno.recover(capture, A, noise=0.002, shape=theta.shape)
+    assert fit.reliable == reliable and psnr(fit.theta, theta) > psnr(theta.mean(), theta) + 3

@@ -53,10 +53,11 @@ def test_on_a_chain_the_messages_find_the_least_cost_and_groups_keep_it(seed):
     rng = np.random.default_rng(seed)
     own, shared = rng.random((4, 8), np.float32), rng.random((3, 7), np.float32)
     shared[:, [0, -1]] = 1
-    graph = labels.Graph(own, np.int32([[0, 1], [1, 2], [2, 3]]), shared)
+    graph = labels.Graph(own, np.int32([[0, 1], [1, 2], [2, 3]]), shared, np.zeros(4))
+    own = graph.weighed
     every = np.array(list(itertools.product(range(8), repeat=4)))
     costs = own[range(4), every].sum(1) + shared[range(3), np.diff(every).clip(-3, 3) + 3].sum(1)
-    chosen = labels.minimised(*graph, 3)
+    chosen = labels.minimised(own, graph.ends, shared, 3)
     assert graph.cost(chosen) == pytest.approx(costs.min(), abs=1e-5)
     group, coarse = graph.around(chosen := rng.integers(3, 5, 4, np.int32)).joined(0.1)
     moves = rng.integers(2, 5, len(coarse.own), np.int32)
@@ -68,9 +69,18 @@ def test_on_a_chain_the_messages_find_the_least_cost_and_groups_keep_it(seed):
 
 def test_a_group_is_loose_if_its_border_is_weak_however_firm_it_is_inside():
     shared = np.outer([50, 50, 2, 50], abs(np.arange(-3, 4))).astype(np.float32)
-    graph = labels.Graph(np.zeros((5, 8), np.float32), np.int32([range(4), range(1, 5)]).T, shared)
-    assert graph.loose(np.ones(5), 2).tolist() == [False, False, False, True, True]
-    assert not graph.loose(np.ones(5), 1).any()
+    ends = np.int32([range(4), range(1, 5)]).T
+    graph = labels.Graph(np.zeros((5, 8), np.float32), ends, shared, np.ones(5))
+    assert graph.loose(2).tolist() == [False, False, False, True, True]
+    assert not graph.loose(1).any()
+
+
+@pytest.mark.parametrize("side", [100, 1000, 10_000])
+def test_at_any_size_a_firm_border_outweighs_what_the_pixels_say_of_themselves(side):
+    own = side**2 * np.float32([[9, 0, 9, 9, 9, 9, 9, 9], [9, 1, 0, 9, 9, 9, 9, 9]])
+    shared = 10 * side * np.float32([abs(np.arange(-3, 4))])
+    graph = labels.Graph(own, np.int32([[0, 1]]), shared, np.full(2, side**2))
+    assert graph.improved(np.int32([1, 2]), 0, 3).tolist() == [1, 1]
 
 
 def test_a_sharp_photograph_comes_back_as_light_and_its_doubts_are_few():

@@ -20,12 +20,16 @@ from uno_plugins.common import Floats
 
 ATOMS = 5  # of each sort
 LOCAL_ROWS, PEAKED, UNEVEN = 32, 30, 4.0  # rows; a share of them; and a ratio of powers
-# The last sigma is this times roughness^¾ · (noise/c)^¼. For a Laplace prior on the gradient the
-# powers would be 1 and 0. These stay within 0.5 dB of the best on seven pictures.
-SIGMA = 1.4
+# The last sigma is 1.4·roughness^¾·(noise/c)^¼ + 0.3·noise/c. For a Laplace prior on the
+# gradient it would follow the roughness alone. But noise hides detail, and a fit that is too flat
+# would then ask to be flatter. On eight pictures, this is a mean of 0.3 dB from the best sigma.
+SIGMA, POWER, HIDDEN_DETAIL = 1.4, 0.75, 0.3
 PILOT_PASSES, PILOT_FALL, PILOT = 10, 0.7, {"name": "tv", "tolerance": 0.2}
 MOST_LOST, FLAT, FAR_BETTER = 2.0, 0.03, 2.5  # ratios: of roughness, of gradients and of errors
-ROUNDS, PROBE, MOST_LEVERAGE = 8, 0.3, 0.8  # the probe is in deviations of a reading
+SHARES = np.geomspace(0.4, 1, 8)  # of that sigma, in each round with the likelihood
+SLACK = 1.1  # a later round is preferred, unless it predicts its rows so much worse
+FADES, CLEARLY_WORSE = (0, 0.3, 0.5, 0.65), 6.0  # of the contrast; and a ratio of squared misses
+PROBE, MOST_LEVERAGE = 0.3, 0.8  # the probe is in deviations of a reading
 LEAST_DETAIL, FAINT = 0.4, 0.02  # errors: beside the fit's spread, and beside its size
 LEAST_NOISE = 1e-7  # times the size of y
 TOLERANCE, ROUGH_TOLERANCE = 0.01, 0.03  # times sigma
@@ -84,35 +88,42 @@ def roughness(prior: Prior, theta: Floats) -> float:
 
 
 def pilot(
-    problem: Problem, step: DataStep, nu: Floats, final: float | None = None
+    problem: Problem, step: DataStep, nu: Floats, final: float | None = None, share: float = 1.0
 ) -> tuple[State, float]:
-    """A quick fit with total variation from `nu`; and the sigma that suits it, or else `final`.
+    """A quick fit with total variation from `nu`; and `share` of its sigma, or else `final`.
 
     It also fills what A does not see at all, which a learned denoiser would take for a pattern.
     """
-    tv, rho = replace(problem.prior, denoiser=prior_for(PILOT, ()).denoiser).warmed(), 0.0
+    tv = replace(problem.prior, denoiser=prior_for(PILOT, ()).denoiser).warmed()
     least, u = problem.noise * math.sqrt(len(nu)) / problem.norm, np.zeros(len(nu))
 
     def suited(theta: Floats) -> float:
-        return final or float(SIGMA * max(roughness(tv, theta), least / 10) ** 0.75 * least**0.25)
+        return final or share * least * float(
+            SIGMA * (roughness(tv, theta) / least) ** POWER + HIDDEN_DETAIL
+        )
 
     sigma = suited(nu)
     if not nu.any():
         nu = step(nu, problem.norm**2 / len(nu) / 10)
         sigma = max(rms(nu) / 2, least)
     for _ in range(PILOT_PASSES):
-        before, rho = rho, FINAL_RHO * (FINAL_SIGMA * problem.noise / sigma) ** 2
-        theta = step(nu - (u := u * (before / rho)), rho)
-        nu = tv(theta + u, sigma)
-        u, last, sigma = u + theta - nu, sigma, max(PILOT_FALL * sigma, own := suited(nu))
-    return State(theta, nu, u * (own / last) ** 2), own
+        theta = step(nu - sigma * u, FINAL_RHO * (FINAL_SIGMA * problem.noise / sigma) ** 2)
+        nu = tv(theta + sigma * u, sigma)
+        # u is kept in units of sigma, as is what the denoiser takes off. Scaled as 1/ρ, it would
+        # overshoot when sigma rises, and the rougher fit would raise sigma again.
+        u, sigma = u + (theta - nu) / sigma, max(PILOT_FALL * sigma, own := suited(nu))
+    return State(theta, nu, own * u), own
 
 
-def tuned_admm(problem: Problem, y: Floats, sigma: float | None = None) -> State:
+def tuned_admm(
+    problem: Problem, y: Floats, share: float = 1.0, sigma: float | None = None
+) -> State:
     """With a given `sigma` it is a quicker run, for a stand-in."""
     tolerance = TOLERANCE if sigma is None else ROUGH_TOLERANCE
     step, zero = problem.least_squares(y, is_rough=True), np.zeros(problem.A.shape[1])
-    start, sigma = pilot(problem, step, zero if problem.start is None else problem.start, sigma)
+    start, sigma = pilot(
+        problem, step, zero if problem.start is None else problem.start, sigma, share
+    )
     schedule = Continuation(
         problem.settings,
         noise=problem.noise,
@@ -136,7 +147,7 @@ def bootstrap_error(problem: Problem, theta: Floats, sigma: float) -> float:
     noise = problem.noise * np.random.default_rng(1).standard_normal(problem.A.shape[0])
 
     def error_on(truth: Floats) -> float:
-        found = tuned_admm(quiet, problem.A @ truth + noise, sigma).nu
+        found = tuned_admm(quiet, problem.A @ truth + noise, sigma=sigma).nu
         # A stand-in that comes back smoother than θ did had too little detail.
         lost = own / (roughness(prior, found) or own or 1.0)
         return rms(found - truth) * math.sqrt(min(max(lost, 1), MOST_LOST))
@@ -159,30 +170,50 @@ def by_likelihood(problem: Problem, channel: OutputChannel) -> Fit:
 
     VAMP's messages about θ hold only for an A in general position. Those about y need no more than
     the share of a reading that the fit follows, which a second fit to perturbed readings gives.
+    That also tells how well each row is predicted from the others, so the prior starts strong, and
+    the round that predicts best is kept.
     """
     A, rows, decoded = problem.A, Lmmse(problem, channel), problem.decoded()
     readings, variance = decoded.samples, problem.noise**2 + (decoded.rms_error or 0.0) ** 2
-    variance = max(variance, (LEAST_NOISE * channel.size) ** 2)
+    variance, least = max(variance, (LEAST_NOISE * channel.size) ** 2), math.inf
     nu = np.zeros(A.shape[1]) if problem.start is None else problem.start
     probe = np.random.default_rng(0).choice([-PROBE, PROBE], A.shape[0])
-    for _ in range(ROUNDS):
+    for share in SHARES:
         own, nudge = replace(problem, noise=math.sqrt(variance)), probe * math.sqrt(variance)
-        state = pilot(own, own.least_squares(readings, is_rough=True), nu)[0]
-        nudged = pilot(own, own.least_squares(readings + nudge, is_rough=True), nu)[0].nu
-        image, nu = A @ state.nu, state.nu
+        steps = (own.least_squares(y, is_rough=True) for y in (readings, readings + nudge))
+        nu, nudged = [pilot(own, step, nu, share=share)[0].nu for step in steps]
+        image = A @ nu
         leverage = min(max(nudge @ (A @ nudged - image) / (nudge @ nudge), 0.01), MOST_LEVERAGE)
         guess = (image - leverage * readings) / (1 - leverage)
         spread = channel.distance(guess, variance * leverage / (1 - leverage), problem.noise)
         readings, variance = rows.read(guess, spread)
-    end = tuned_admm(own := replace(problem, noise=math.sqrt(variance), start=nu), readings)
-    error = bootstrap_error(own, end.nu, end.history[-1].sigma)
-    return with_detail(problem, problem.judged(end.nu, end.history, end.converged, error))
+        if spread <= SLACK * (least := min(least, spread)):
+            best = replace(problem, noise=math.sqrt(variance), start=nu), readings, share
+    end = tuned_admm(*best)
+    error = bootstrap_error(best[0], end.nu, end.history[-1].sigma)
+
+    # Rows far below a converter's step give only their signs, which suit any fainter θ as well.
+    detail = _detail(problem.prior, end.nu)
+    misses = {
+        loss: channel.distance(A @ (end.nu - loss * detail), least, problem.noise) for loss in FADES
+    }
+    theta = end.nu - min(misses, key=misses.__getitem__) * detail
+    fit = problem.judged(theta, end.history, end.converged, max(error, rms(end.nu - theta) / 2))
+    if misses[0.5] > CLEARLY_WORSE * misses[0] or rms(detail) < FAINT * rms(theta):
+        return with_detail(problem, fit)
+    reason = "the bits are too coarse to settle θ's contrast; use more of them"
+    return replace(fit, findings=(*fit.findings, problem.doubt(reason)))
+
+
+def _detail(prior: Prior, theta: Floats) -> Floats:
+    """θ less the mean of each of its planes."""
+    planes = prior.planes(theta)
+    return prior.flat(planes - planes.mean(axis=tuple(range(1, planes.ndim)), keepdims=True))
 
 
 def with_detail(problem: Problem, fit: Fit) -> Fit:
     """A fit that is all but flat makes a flat stand-in, on which any method does well."""
-    planes, error = problem.prior.planes(fit.theta), fit.rms_error or 0.0
-    spread = rms(planes - planes.mean(axis=tuple(range(1, planes.ndim)), keepdims=True))
+    spread, error = rms(_detail(problem.prior, fit.theta)), fit.rms_error or 0.0
     if not fit.reliable or error < max(LEAST_DETAIL * spread, FAINT * rms(fit.theta)):
         return fit
     reason = "the fit shows little detail beyond its own error; use more bits or less noise"

@@ -31,6 +31,11 @@ class Polyhedron:
     margin : float
         By how many times the doubt about its row each is tightened.
 
+    Notes
+    -----
+    Its `rms_error` and verdict hold for a random A. Behind a blur or Fourier rows they can be far
+    too hopeful; `auto` measures its error there.
+
     References
     ----------
     Eamaz, Mishra, Yeganegi and Soltanalian [Eamaz2022]_. Eamaz, Yeganegi, Needell and Soltanalian

@@ -18,6 +18,7 @@ from uno_plugins.fidelities.instruments import gradients, pilot
 DRAWS, SLOPE = 48, 1.2  # of θ with a spectrum that falls as this power of the frequency
 QUIET, SILENT = 1 / 16, 1 / 64  # of a period: the deviation of a row that is taken, or never tested
 MOST_LOUD, MOST_VALUES, SLOW_WAVES = 320, 24 * 10**6, 64
+LOOSER = 1.8  # times the usual sigma; a prior that suits the final fit shrinks the slow waves
 FLOOR = 0.02  # of the usual squared gradient; no region is taken to be flatter
 SURE, SURE_OF_ALL = 12.0, 40.0  # nats over the next fold; the variances are only rough
 MOST_MISS, MOST_MISSED = 1 / 3, 0.01  # of a period; and the share of rows that may miss by more
@@ -76,7 +77,7 @@ class _Rows:
             last[:] += cg(normal, pull, rtol=1e-2, maxiter=15)[0]
             return last.copy()
 
-        self.nu = pilot(self.problem, step, self.nu)[0].nu
+        self.nu = pilot(self.problem, step, self.nu, share=LOOSER)[0].nu
         return np.asarray(self.problem.A @ self.nu)
 
     def from_picture(self) -> bool:

@@ -201,12 +201,17 @@ def learn(state: Floats, value: float) -> None:
         forward[i] -= certainty[i] * past[i] * (value - later_guesses[i]) / backward_power[i]
         backward[i] -= certainty[i] * error * later[i] / forward_power[i]
     following[0], doubt, guess = value, 1.0, 0.0
+    # Only the running sums must go in turn. In loops of their own, the divisions vectorise.
     for i in range(stages):
-        past[i], kept = following[i], FORGETTING * backward_power[i] + LEAST_POWER
-        certainty[i] = 1 / doubt
-        backward_power[i] = kept + past[i] ** 2 / doubt
-        doubt += past[i] ** 2 / kept
+        past[i], backward_power[i] = following[i], FORGETTING * backward_power[i] + LEAST_POWER
+    for i in range(stages):
+        certainty[i] = past[i] ** 2 / backward_power[i]
+    for i in range(stages):
+        certainty[i], doubt = doubt, doubt + certainty[i]
         later_guesses[i] = guess = guess - forward[i] * past[i]
+    for i in range(stages):
+        certainty[i] = 1 / certainty[i]
+        backward_power[i] += past[i] ** 2 * certainty[i]
 
     total = mean = square = 0.0
     for j in range(orders):

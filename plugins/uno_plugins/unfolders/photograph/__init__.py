@@ -17,7 +17,6 @@ from uno_plugins.unfolders.photograph.network import FOLDS, SLIPS, UNIT, Costs
 Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 # In nats, chosen on other photographs than those that are reported.
 SURE_STEP = 7  # the lead of a step between two pixels of one region
-OWN_WEIGHT = 0.045  # of a pixel's own count, which says much the same as its neighbours'
 LEADS = 40, 8  # of the borders within a group, at each round of moving groups
 FIRM, SURE_MOVE = 60, 19  # of a border that is never doubted; and of a group, over its side
 BELOW_BLACK = 0.15  # periods; noise takes light no further
@@ -38,7 +37,10 @@ class Photograph:
     each step to a neighbour. Tree-reweighted message passing then finds the counts k that
     minimise::
 
-        Σₚ 0.045·Uₚ(kₚ) + Σₚᵣ Vₚᵣ(kᵣ − kₚ)
+        Σₚ 0.02·Uₚ(kₚ) + Σₚᵣ Vₚᵣ(kᵣ − kₚ)
+
+    Whole groups of pixels are then moved where that costs less. There the U of a group of n pixels
+    is weighed by 3.2/√(n + 1000), since the network errs alike all over it.
 
     Notes
     -----
@@ -197,14 +199,13 @@ class _Reading:
 
 def _solved(y: Singles, known: Flags, costs: Costs) -> tuple[Singles, Flags]:
     regions, count = labels.regions(y, known, costs, SURE_STEP * UNIT)
-    own, ends, shared = labels.field(y, known, costs, regions, count)
-    graph = labels.Graph(own * np.float32(OWN_WEIGHT), ends, shared)
-    chosen = labels.minimised(*graph, SWEEPS[0])
+    areas = np.bincount(regions.ravel(), known.ravel())
+    graph = labels.Graph(*labels.field(y, known, costs, regions, count), areas)
+    chosen = graph.chosen(SWEEPS[0])
     for lead in LEADS:
         chosen = graph.improved(chosen, lead * UNIT, SWEEPS[1])
     x = y + (chosen + FOLDS[0]).astype(np.float32)[regions]
     x = np.where(x < -BELOW_BLACK, y, x)
 
     group, coarse = graph.around(chosen).joined(FIRM * UNIT)
-    sizes = np.bincount(group, np.bincount(regions.ravel(), known.ravel()))
-    return x, known & coarse.loose(sizes, SURE_MOVE * UNIT)[group][regions]
+    return x, known & coarse.loose(SURE_MOVE * UNIT)[group][regions]

@@ -21,6 +21,9 @@ REACH = SLIP + 1  # the counts of neighbours that differ by more cost the same
 BLOCK = 16  # no region leaves its block, so that a leak does little harm
 STAY = 3  # the label that leaves a group where it is
 WAITING = 0.3  # of the groups sit a round out, so that a weak border is crossed late
+# The network errs alike all over an area, so what its pixels say of their own count adds up only as
+# the area's side, as a border's evidence does. Otherwise a large one would tear from its place.
+OWN_WEIGHT, GROUP_WEIGHT, ALIKE = 0.02, 3.2, 1000  # of a pixel; of a group's side; pixels
 u = np.uint64
 
 
@@ -30,6 +33,17 @@ class Graph(NamedTuple):
     own: Singles
     ends: Indices
     shared: Singles
+    areas: NDArray[Any]
+
+    @property
+    def weighed(self) -> Singles:
+        """The own costs of nodes that are groups."""
+        weights = GROUP_WEIGHT / np.sqrt(ALIKE + self.areas, dtype=np.float32)
+        return np.asarray(self.own * weights[:, None])
+
+    def chosen(self, sweeps: int) -> Indices:
+        """The labels of nodes that are regions."""
+        return minimised(self.own * np.float32(OWN_WEIGHT), self.ends, self.shared, sweeps)
 
     def around(self, chosen: Indices) -> "Graph":
         """With labels that move each node from where it is."""
@@ -37,26 +51,28 @@ class Graph(NamedTuple):
         own = np.take_along_axis(self.own, places.clip(0, COUNTS - 1), 1)
         own *= np.maximum(1 - places, 1)  # light is never far below zero
         gaps = np.diff(chosen[self.ends], axis=1) + np.arange(2 * REACH + 1, dtype=np.int32)
-        return Graph(own, self.ends, np.take_along_axis(self.shared, gaps.clip(0, 2 * REACH), 1))
+        shared = np.take_along_axis(self.shared, gaps.clip(0, 2 * REACH), 1)
+        return self._replace(own=own, shared=shared)
 
     def joined(self, lead: float) -> tuple[Indices, "Graph"]:
         """Groups of nodes whose present difference leads the next by so much, and their graph."""
         return self._contracted(self._leads() > lead)
 
-    def loose(self, sizes: NDArray[Any], bar: float) -> Flags:
+    def loose(self, bar: float) -> Flags:
         """The nodes that lie in any group which is cheap to move by a fold.
 
         Groups grow as in Borůvka's algorithm, each along its firmest border. The network errs alike
         all along a border, so the `bar` is for each pixel of a group's side.
         """
-        graph, group = self, np.indices(sizes.shape, np.int32)[0]
-        is_loose = np.zeros(len(sizes), bool)
+        graph, group = self, np.indices(self.areas.shape, np.int32)[0]
+        is_loose = np.zeros(len(group), bool)
         while True:
-            areas, moves = np.bincount(group, sizes), graph.own[:, [STAY - 1, STAY + 1]].T.copy()
+            areas, own = graph.areas, graph.weighed
+            moves = own[:, [STAY - 1, STAY + 1]].T.copy()
             gains = graph.shared[:, [REACH - 1, REACH + 1]].T - graph.shared[:, REACH]
             for move, down, up in zip(moves, gains[::-1], gains, strict=True):
                 move += np.bincount(graph.ends.T.ravel(), np.r_[down, up], len(areas))
-            is_cheap = moves.min(axis=0) - graph.own[:, STAY] < bar * np.sqrt(areas)
+            is_cheap = moves.min(axis=0) - own[:, STAY] < bar * np.sqrt(areas)
             is_cheap[areas.argmax()] = False
             is_loose |= is_cheap[group]
             if not len(graph.ends):
@@ -88,17 +104,18 @@ class Graph(NamedTuple):
         keys = np.minimum(one, other).astype(np.int64) * count + np.maximum(one, other)
         keys, pair = np.unique(keys, return_inverse=True)
         ends = np.c_[keys // count, keys % count].astype(np.int32)
-        return group, Graph(summed(self.own, group, count), ends, summed(shared, pair, len(keys)))
+        own, shared = summed(self.own, group, count), summed(shared, pair, len(keys))
+        return group, Graph(own, ends, shared, np.bincount(group, self.areas))
 
     def cost(self, chosen: Indices) -> float:
         gaps = np.diff(chosen[self.ends], axis=1).clip(-REACH, REACH) + REACH
-        own = np.take_along_axis(self.own, chosen[:, None], 1).sum(dtype=float)
+        own = np.take_along_axis(self.weighed, chosen[:, None], 1).sum(dtype=float)
         return float(own + np.take_along_axis(self.shared, gaps, 1).sum(dtype=float))
 
     def improved(self, chosen: Indices, lead: float, sweeps: int) -> Indices:
         """By moving whole groups, which messages between small regions are slow to do."""
         group, coarse = self.around(chosen).joined(lead)
-        moves = minimised(*coarse, sweeps)
+        moves = minimised(coarse.weighed, coarse.ends, coarse.shared, sweeps)
         is_better = coarse.cost(moves) < coarse.cost(0 * moves + STAY)
         return chosen + moves[group] - STAY if is_better else chosen
 
