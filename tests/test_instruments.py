@@ -241,3 +241,10 @@ def test_signs_of_fourier_rows_do_not_settle_the_contrast(bits, reliable):
     capture = uno.encode(A @ theta.ravel(), sampler="adc", bits=bits, oversample=1)
     fit = uno.recover(capture, A, noise=0.002, shape=theta.shape)
     assert fit.reliable == reliable and psnr(fit.theta, theta) > psnr(theta.mean(), theta) + 3
+
+
+def test_a_slow_wave_that_the_rows_miss_is_filled_in():
+    theta, random = picture("camera", 48), np.random.default_rng(52003)
+    A = operators.fourier_rows(theta.shape, random, 0.33)
+    fit = uno.recover(noisy(A @ theta.ravel(), 0.002), A, noise=0.002, shape=theta.shape)
+    assert psnr(fit.theta, theta) > 33  # a loop that is tuned with the truth has 33.9 dB

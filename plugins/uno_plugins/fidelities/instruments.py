@@ -25,6 +25,8 @@ LOCAL_ROWS, PEAKED, UNEVEN = 32, 30, 4.0  # rows; a share of them; and a ratio o
 # would then ask to be flatter. On eight pictures, this is a mean of 0.3 dB from the best sigma.
 SIGMA, POWER, HIDDEN_DETAIL = 1.4, 0.75, 0.3
 PILOT_PASSES, PILOT_FALL, PILOT = 10, 0.7, {"name": "tv", "tolerance": 0.2}
+NEARLY = 0.25  # of sigma, the way that a first fit may have left to go
+HASTE, MOST_HASTE = 8, 3  # times sigma; and how often
 MOST_LOST, FLAT, FAR_BETTER = 2.0, 0.03, 2.5  # ratios: of roughness, of gradients and of errors
 SHARES = np.geomspace(0.4, 1, 8)  # of that sigma, in each round with the likelihood
 SLACK = 1.1  # a later round is preferred, unless it predicts its rows so much worse
@@ -106,13 +108,16 @@ def pilot(
     if not nu.any():
         nu = step(nu, problem.norm**2 / len(nu) / 10)
         sigma = max(rms(nu) / 2, least)
+    move = nu
     for _ in range(PILOT_PASSES):
         theta = step(nu - sigma * u, FINAL_RHO * (FINAL_SIGMA * problem.noise / sigma) ** 2)
-        nu = tv(theta + sigma * u, sigma)
+        before, nu = nu, tv(theta + sigma * u, sigma)
+        earlier, move = move, (nu - before) / sigma
         # u is kept in units of sigma, as is what the denoiser takes off. Scaled as 1/ρ, it would
         # overshoot when sigma rises, and the rougher fit would raise sigma again.
         u, sigma = u + (theta - nu) / sigma, max(PILOT_FALL * sigma, own := suited(nu))
-    return State(theta, nu, own * u), own
+    ratio = min(move @ earlier / (earlier @ earlier or 1.0), 0.95)  # of a geometric series
+    return State(theta, nu, own * u, rms(move) * ratio / (1 - ratio) < NEARLY), own
 
 
 def tuned_admm(
@@ -121,16 +126,20 @@ def tuned_admm(
     """With a given `sigma` it is a quicker run, for a stand-in."""
     tolerance = TOLERANCE if sigma is None else ROUGH_TOLERANCE
     step, zero = problem.least_squares(y, is_rough=True), np.zeros(problem.A.shape[1])
-    start, sigma = pilot(
+    start, own = pilot(
         problem, step, zero if problem.start is None else problem.start, sigma, share
     )
+    for _ in range(MOST_HASTE):  # a slow wave that A misses is filled at a pace that follows sigma
+        if not start.converged:
+            hastened = pilot(problem, step, start.nu, HASTE * own)[0].nu
+            start, own = pilot(problem, step, hastened, sigma, share)
     schedule = Continuation(
         problem.settings,
         noise=problem.noise,
         column_norm=problem.norm / math.sqrt(len(zero)),
-        entry_size=sigma,
+        entry_size=own,
         sigma_for=None,
-        sigma=sigma,
+        sigma=own,
         tolerance=tolerance,
     )
     return admm(step, problem.prior.warmed(), start, schedule, problem.callback)
