@@ -26,18 +26,19 @@ class KeptChildren(pools.Children):
         """They wait for the next comparison, as on a cluster's worker."""
 
 
-@pytest.fixture(scope="session")
-def kept_children():
-    yield (children := KeptChildren())
+@pytest.fixture(scope="session", autouse=True)
+def warm_workers():
+    """A new process takes seconds to start, so comparisons share theirs."""
+    children = KeptChildren()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pools, "Children", lambda: children)
+        yield
     KeptChildren.__base__.close(children)
 
 
-@pytest.fixture(scope="module")
-def warm_workers(kept_children):
-    """For modules whose comparisons need no new process, each of which takes seconds to start."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pools, "Children", lambda: kept_children)
-        yield
+@pytest.fixture
+def new_workers(monkeypatch):
+    monkeypatch.setattr(pools, "Children", KeptChildren.__base__)
 
 
 @pytest.fixture(scope="session")
@@ -62,7 +63,7 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def install(tmp_path_factory, monkeypatch):
+def install(tmp_path_factory, monkeypatch, new_workers):
     """Make a one-module distribution with an entry point visible, as pip would."""
 
     modules = []

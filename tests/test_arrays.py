@@ -10,8 +10,6 @@ import uno_framework as uno
 from array_cases import are_right, band_noise, folded
 from support import FILES
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
-
 
 def is_sure(result):
     return ~result.doubtful.reshape(len(result.samples), -1).any(axis=0)

@@ -14,7 +14,6 @@ from uno_framework.converters.interpolation import interpolate, interpolation_ma
 from uno_framework.inference.operators import gram_spectrum
 from uno_plugins.likelihoods.intervals import Bounds, Intervals
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 ASKED = dict(zip(SPARSE, (-24, -30, -26, -42, -34, -22, -35), strict=True))
 FOUR = {"sampler": "one-bit", "bits": 4, "full_scale": 4.0}
 PULSES = {"sampler": "sigma-delta", "order": 1, "bits": 2}

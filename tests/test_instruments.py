@@ -13,7 +13,6 @@ from support import FILES
 from uno_framework.experiments import operators
 
 SIDE = 32
-pytestmark = pytest.mark.usefixtures("warm_workers")
 
 
 def test_the_operators_are_what_they_say():
@@ -228,7 +227,9 @@ def test_in_strong_noise_the_fit_keeps_the_detail_that_a_tuned_loop_does(name):
     y = noisy((A := operators.mask(theta.shape, random, 0.5)) @ theta.ravel(), 0.15)
     fit = uno.recover(y, A, noise=0.15, shape=theta.shape)
     tuned = (
-        uno.recover(y, A, noise=0.15, shape=theta.shape, admm={"eta": eta}).theta
+        uno.recover(
+            y, A, noise=0.15, shape=theta.shape, admm={"eta": eta, "tolerance": 0.003}
+        ).theta
         for eta in (0.04, 0.08, 0.16, 0.32)
     )
     assert psnr(fit.theta, theta) > max(psnr(each, theta) for each in tuned) - 0.5

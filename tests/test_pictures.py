@@ -12,7 +12,6 @@ import uno_framework as uno
 from picture_cases import set12, through_a_lens, wrong_folds
 from uno_plugins.unfolders.kriging.growth import LENSES, WINDOW, _solve
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 SHARP = transform.resize(data.camera() / 255, (128, 128))
 GREY = through_a_lens(SHARP, 1.5)
 COLOUR = through_a_lens(transform.resize(data.astronaut(), (96, 80)), 1.5)

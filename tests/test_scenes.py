@@ -20,7 +20,6 @@ from picture_cases import hdr, smooth_field, wrong_by_colour, wrong_folds
 from uno_plugins.unfolders import photograph
 from uno_plugins.unfolders.photograph import labels, network
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 LIGHT = transform.resize((data.chelsea() / 255) ** 2.2, (120, 180))
 COUNTS = np.round((LIGHT / np.quantile(LIGHT, 0.995)).clip(0, 1) * 1023)
 FIELD = smooth_field(0, (96, 96), 0.3, 12)

@@ -2,10 +2,8 @@ import csv
 from pathlib import Path
 
 import numpy as np
-import pytest
 from PIL import Image
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 SQUARE = np.pad(np.full((8, 10), 0.6), 4) + 0.2
 
 

@@ -13,7 +13,6 @@ import pytest
 import uno_framework as uno
 from support import FILES
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 X = np.sin(np.arange(300) / 9)
 SHORT = 'kind = "am"\nsamples = 64'
 STUDY = """

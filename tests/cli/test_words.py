@@ -9,7 +9,6 @@ import pytest
 
 import uno_framework as uno
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 X = 3 * np.sin(np.arange(200) / 9)
 DIFFERENCE = "interpolates a recording"
 

@@ -6,7 +6,6 @@ import pytest
 from uno_framework.experiments.paper import reproduce
 from uno_framework.experiments.paper.own_experiments import OWN_SECTIONS, noise_limit, rival_leads
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 SMALL = 'trials = 5\n[signal]\nkind = "band-noise"\nsamples = 256\noversampling = [4, 8]\n'
 SYSTEM = '[systems.{}]\nsampler = {{ name = "modulo-adc", lambda = 1.0 }}\nunfolder = "{}"\n'
 

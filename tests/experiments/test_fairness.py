@@ -10,8 +10,6 @@ from scipy.sparse.linalg import aslinearoperator
 
 import uno_framework as uno
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
-
 
 def nmse_db(truth, estimate):
     return 10 * np.log10(np.sum((estimate - truth) ** 2) / np.sum(truth**2))

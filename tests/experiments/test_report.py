@@ -11,7 +11,6 @@ import uno_framework as uno
 from support import FILES
 from uno_framework.experiments.paper.reproduce import EXPERIMENTS, Reproduction
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 NAMES = [
     "<script>alert(1)</script>",
     "=1+1",

@@ -11,7 +11,6 @@ from scipy import stats
 
 import uno_framework as uno
 
-pytestmark = pytest.mark.usefixtures("warm_workers")
 HOSTILE = [
     r"\input{secret} 5% & <script>x</script>",
     r"$\input{secret}$ and $\item$ or $\write18{x}$",

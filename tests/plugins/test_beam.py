@@ -103,7 +103,7 @@ def test_the_verdict_is_right_from_easy_to_hopeless():
     for seed, (bits, oversampling, widening) in enumerate(
         itertools.product([1, 2, 4, 16, 64], [2, 4, 8, 32], [1, 1, 4])
     ):
-        x = noise_case(seed, max(oversampling / widening, 1))
+        x = noise_case(seed, max(oversampling / widening, 1), samples=512)
         result = round_trip(x, oversampling, bits=bits, seed=seed)
         verdicts.append((failed(result.samples, x), result.reliable, widening))
     wrong = [reliable for is_wrong, reliable, _ in verdicts if is_wrong]
