@@ -11,6 +11,7 @@ from hypothesis import settings
 from support import Ran
 from uno_framework.cli import run
 from uno_framework.experiments.run import pools
+from uno_framework.io.writers import save_own_figure
 from uno_registry.stages import registry
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -39,6 +40,15 @@ def warm_workers():
 @pytest.fixture
 def new_workers(monkeypatch):
     monkeypatch.setattr(pools, "Children", KeptChildren.__base__)
+
+
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """For tests of which files a report writes: drawing them would take most of the time."""
+    monkeypatch.setattr(
+        "uno_framework.experiments.report.page.save_own_figure",
+        lambda figure, path: (figure.clear(), save_own_figure(figure, path)),
+    )
 
 
 @pytest.fixture(scope="session")

@@ -58,6 +58,7 @@ def test_the_demo_replaces_its_own_picture(cli):
 
 
 @pytest.mark.parametrize("name", ["waveforms.pdf", "error-by-bits.pdf"])
+@pytest.mark.usefixtures("blank_figures")
 def test_compare_replaces_only_its_own_figures(cli, name):
     Path("s.toml").write_text(STUDY.format(signal=SHORT))
     assert cli("compare s.toml -o first").status == cli("compare s.toml -o first").status == 0
@@ -70,6 +71,7 @@ def test_compare_replaces_only_its_own_figures(cli, name):
         assert contents() == before
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_compare_leaves_other_figures_alone(cli):
     Path("s.toml").write_text(STUDY.format(signal=SHORT))
     Path("out/figures").mkdir(parents=True)
@@ -89,6 +91,7 @@ def test_what_is_made_to_be_shared_names_no_folder(cli, tmp_path):
             assert b"secret" not in content and os.fsencode(tmp_path.name) not in content, path
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_misspelt_label_is_pointed_out(cli):
     labels = '[figures.main]\nx = "bits_per_nyquist"\ny = "nmse_db"\nlabels = { unno = "Ours" }\n'
     Path("s.toml").write_text(STUDY.format(signal=SHORT) + labels)

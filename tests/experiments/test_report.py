@@ -69,6 +69,7 @@ def test_the_table_compiles_alone_and_in_a_paper_with_names_as_text(report, sour
     assert "& 100%\\input{x}" in text and ("After" in text) == (source == "paper.tex")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_system_keeps_its_colour_and_a_setting_its_dash_and_idle_charts_are_left_out(tmp_path):
     systems = {
         "adc": {"sampler": "adc"},
@@ -110,6 +111,7 @@ def test_reproduce_says_where_it_disagrees(cli):
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.usefixtures("blank_figures")
 def test_rows_of_an_earlier_format_are_set_aside_once(tmp_path, version):
     folder = shutil.copytree(FILES.parent / "formats" / f"comparison-{version}", tmp_path / "old")
     kept = {path.name: path.read_bytes() for path in folder.iterdir()}

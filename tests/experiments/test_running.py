@@ -102,6 +102,7 @@ def test_the_summary_is_the_mean_of_the_trials(finished):
     assert (finished / "figures/error-by-amplitude.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_killed_run_goes_on_and_two_jobs_match_one(finished, cli):
     run = subprocess.Popen([*UNO, "compare", finished / "c.toml", "-o", "out", "--jobs", "1"])
     log = Path("out/trials.sqlite-wal")
@@ -118,6 +119,7 @@ def test_a_killed_run_goes_on_and_two_jobs_match_one(finished, cli):
     assert before < stored("out") and len(stored("out")) == 20
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_cluster_is_checked_and_matches_one_job(finished, cli, install, monkeypatch):
     def dask(*arguments):
         line = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
@@ -151,6 +153,7 @@ def test_a_cluster_is_checked_and_matches_one_job(finished, cli, install, monkey
     assert worker["packages"]["numpy"] == f"version {np.__version__}"
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_run_grows_by_what_it_lacks_and_equals_a_fresh_one(finished, cli):
     smaller = CONFIG.replace("trials = 5", "trials = 3").partition("[systems.sigma-delta]")[0]
     Path("small.toml").write_text(smaller.replace("[20, 50]", "20"))
@@ -165,6 +168,7 @@ def test_a_run_grows_by_what_it_lacks_and_equals_a_fresh_one(finished, cli):
         assert cli("compare other.toml -o out").refused("different configuration")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_an_edited_plugin_is_run_again_and_a_new_metric_is_not(tmp_path, install, monkeypatch):
     monkeypatch.chdir(tmp_path)
     install("uno-gain", GAIN)
@@ -191,6 +195,7 @@ def test_an_object_is_known_by_the_helpers_that_it_calls():
         assert key("k", constant(1)) == key("k", constant(1)) != key("k", constant(2))
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_folder_of_format_4_still_opens(tmp_path):
     folder = shutil.copytree(FORMATS / "comparison-4", tmp_path / "old")
     cases = {row[:2] for row in stored(folder)}

@@ -137,3 +137,11 @@ def test_the_usual_table_of_a_large_sweep_fits_a_column(tmp_path):
     figures = {"main": {"x": "system", "best": True}}
     uno.compare({"trials": 1, "signal": signal, "systems": systems, "figures": figures}, tmp_path)
     assert Path(tmp_path / "table.tex").exists() and "best settings" in compiled(tmp_path, "table")
+
+
+def test_limits_that_hide_every_point_are_pointed_out():
+    figure = {"x": "amplitude", "xlim": [5, 9], "ylim": [-200, 0]}
+    signal = {"kind": "tones", "samples": 64, "amplitude": [2, 4]}
+    config = {"trials": 1, "signal": signal, "systems": {"uno": {}}, "figures": {"f": figure}}
+    (notice,) = (each for each in uno.compare(config, jobs=1).notices if "hides" in each)
+    assert notice == "figures.f.xlim: it hides every point; they run from 2 to 4"

@@ -116,7 +116,7 @@ def pilot(
         # u is kept in units of sigma, as is what the denoiser takes off. Scaled as 1/ρ, it would
         # overshoot when sigma rises, and the rougher fit would raise sigma again.
         u, sigma = u + (theta - nu) / sigma, max(PILOT_FALL * sigma, own := suited(nu))
-    ratio = min(move @ earlier / (earlier @ earlier or 1.0), 0.95)  # of a geometric series
+    ratio = min(float(move @ earlier / (earlier @ earlier or 1.0)), 0.95)  # of a geometric series
     return State(theta, nu, own * u, rms(move) * ratio / (1 - ratio) < NEARLY), own
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-from uno_framework.experiments.config.exhibits import CLOSES, OPENS, Exhibit, Table
+from uno_framework.experiments.config.exhibits import CLOSES, OPENS, Chart, Exhibit, Table
 from uno_framework.experiments.report.formatting import shown
 from uno_framework.experiments.run.tables import Scored
 
@@ -57,6 +57,12 @@ def idle_labels(place: str, exhibit: Exhibit, scored: Sequence[Scored]) -> list[
     known |= {shown(each.summary.get(key or "")) for each in scored for key in keys}
     empty = [f"{place}.where: no case has these values, so it is empty; check them"]
     notices = empty * (not any(exhibit.shows(each.summary) for each in scored))
+    for axis in "xy" if isinstance(exhibit, Chart) else ():
+        limits, column = getattr(exhibit, f"{axis}lim"), getattr(exhibit, axis)
+        numbers = [v for e in scored if isinstance(v := e.summary.get(column), int | float)]
+        if limits and numbers and not any(min(limits) <= v <= max(limits) for v in numbers):
+            span = f"{min(numbers):.3g} to {max(numbers):.3g}"
+            notices.append(f"{place}.{axis}lim: it hides every point; they run from {span}")
     if isinstance(exhibit, Table):
         texts = [*exhibit.labels.values(), *(named(exhibit, each.case.system) for each in scored)]
         for sign in sorted({c for c in "".join(texts) if "[U+" in latex(c)})[:1]:

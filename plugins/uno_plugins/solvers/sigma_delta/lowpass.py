@@ -299,7 +299,12 @@ def _operator(window: Window, white: float) -> tuple[Floats, Floats, Floats, Flo
     frequencies = (nodes + 1) / (4 * window.interval)
 
     def basis(ticks: Floats, gains: ArrayLike) -> Floats:
-        waves = np.exp(2j * np.pi * np.outer(ticks - len(window) / 2, frequencies)) * gains
+        # The ticks are evenly spaced, so products of few exponentials give them all.
+        coarse, fine = (
+            np.exp(2j * np.pi * np.outer(each, frequencies))
+            for each in (ticks[::32] - len(window) / 2, ticks[:32] - ticks[0])
+        )
+        waves = (coarse[:, None] * (gains * fine)).reshape(-1, len(frequencies))[: len(ticks)]
         return np.column_stack((np.ones(len(ticks)), waves.real, waves.imag))
 
     amplitudes = np.sqrt(weights / 2)

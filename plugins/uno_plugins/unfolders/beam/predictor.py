@@ -9,10 +9,11 @@ takes over where a voice's pitch repeats. The rates are those that coded speech 
 
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from uno_framework.kit import Spectrum, inlined
+from uno_framework.kit import Spectrum, in_place, inlined
 from uno_plugins.common import Floats
 from uno_plugins.unfolders.beam.cost import FREEDOM
 from uno_plugins.unfolders.beam.lattice import Lattice
@@ -145,19 +146,34 @@ def _flat(spectrum: Spectrum, decades: float, order: int) -> Predictor:
     white = np.pi * (np.arange(order + 4) + 0.5) / (order + 4)
     omega, powers = np.r_[omega, white], np.r_[10.0**decades * powers, 0 * white + 1 / len(white)]
     delay = np.exp(-1j * omega)
-    forward = backward = np.sqrt(powers) * np.abs(1 - delay) ** free + 0j
-    taps, variances = np.zeros((order + free + 1, order + free)), np.empty(order + free + 1)
-    errors, differences = np.ones(1), np.poly(np.ones(free))
-    taps[1, -1] = 1
-    for row in range(free, order + free + 1):
-        taps[row, -row:] = -np.convolve(errors, differences)[:0:-1]
-        variances[row], backward = np.vdot(forward, forward).real, delay * backward
-        reflection = -np.vdot(backward, forward).real / variances[row]
-        forward, backward = forward + reflection * backward, backward + reflection * forward
-        errors = np.append(errors, 0)
-        errors = errors + reflection * errors[::-1]
+    forward = np.sqrt(powers) * np.abs(1 - delay) ** free + 0j
+    errors, variances = np.zeros((order + free + 1,) * 2), np.empty(order + free + 1)
+    _levinson(forward, forward.copy(), delay, errors[free:], variances[free:])
+    for _ in range(free):  # the filters so far are of the signal's differences
+        errors[:, 1:] -= errors[:, :-1].copy()
+    errors[1, 1] = -1
+    taps = np.ascontiguousarray(-errors[:, :0:-1])
     variances[:free] = UNKNOWN * variances[free]
     return Predictor(spectrum, decades, taps, variances / variances[-1], float(variances[-1]), free)
+
+
+@in_place
+def _levinson(forward: Any, backward: Any, delay: Any, filters: Floats, variances: Floats) -> None:
+    """Each order's error filter and variance, from the errors of order 0 at each line."""
+    filters[0, 0] = 1
+    for row in range(len(variances)):
+        power = overlap = 0.0
+        for k in range(len(delay)):
+            backward[k] *= delay[k]
+            power += forward[k].real ** 2 + forward[k].imag ** 2
+            overlap += (backward[k].conjugate() * forward[k]).real
+        variances[row], reflection = power, -overlap / power
+        for k in range(len(delay)):
+            before = forward[k]
+            forward[k] += reflection * backward[k]
+            backward[k] += reflection * before
+        for k in range(row + 2 if row + 1 < len(variances) else 0):
+            filters[row + 1, k] = filters[row, k] + reflection * filters[row, row + 1 - k]
 
 
 _kept, _kept_briefly = lru_cache(maxsize=512)(_flat), lru_cache(maxsize=6)(_flat)
