@@ -45,7 +45,8 @@ class Auto:
     VAMP's estimate of θ's error then does not hold, so three things are done in another way.
 
     **The denoiser's strength** follows from the noise and from the roughness of a quick first fit
-    with `tv`. With few bits, the likelihood and the fit exchange estimates of y alone.
+    with `tv`. With few bits, the likelihood and the fit exchange estimates of y alone. The fit is
+    doubted if θ at half its contrast would give about the same bits.
 
     `rms_error` is the error on a stand-in for θ that is measured and fitted in the same way. The
     fit itself lacks the detail that A does not see, so the stand-in is the fit at half its size,
