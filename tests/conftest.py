@@ -20,6 +20,7 @@ settings.load_profile("quick")
 
 def pytest_collection_finish():
     gc.freeze()  # the imports are no garbage, and searching them takes long
+    gc.set_threshold(100_000)
 
 
 class KeptChildren(pools.Children):

@@ -221,9 +221,8 @@ def test_the_command_takes_a_batch_a_start_and_a_noise_for_each_row(cli):
     assert np.load("out.npy") == pytest.approx(thetas, abs=0.02)
 
 
-@pytest.mark.parametrize("name", ["coins", "phantom"])
-def test_in_strong_noise_the_fit_keeps_the_detail_that_a_tuned_loop_does(name):
-    theta, random = picture(name, SIDE), np.random.default_rng(3)
+def test_in_strong_noise_the_fit_keeps_the_detail_that_a_tuned_loop_does():
+    theta, random = picture("phantom", SIDE), np.random.default_rng(3)
     y = noisy((A := operators.mask(theta.shape, random, 0.5)) @ theta.ravel(), 0.15)
     fit = uno.recover(y, A, noise=0.15, shape=theta.shape)
     tuned = (

@@ -31,6 +31,7 @@ def test_a_png_is_denoised(cli):
     assert np.std(np.load("out.npy") - SQUARE) < 0.025
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_converters_and_denoisers_cross_in_a_comparison(cli):
     np.save("square.npy", SQUARE)
     Path("c.toml").write_text(

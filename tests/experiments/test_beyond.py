@@ -37,6 +37,7 @@ def test_they_run_only_when_named(tmp_path):
     assert list(reproduce.Reproduction([*OWN_SECTIONS], tmp_path)._studies) == [*OWN_SECTIONS]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_page_reports_a_rival_that_wins(cli, tmp_path, monkeypatch):
     systems = SYSTEM.format("beam", "none") + SYSTEM.format("rival", "differences")
     (tmp_path / "limits.toml").write_text(f"{SMALL}noise = [0.0001, 0.001]\n{systems}")

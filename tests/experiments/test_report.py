@@ -101,6 +101,7 @@ def test_every_preset_is_valid(tmp_path):
     assert all(EXPERIMENTS[name].across in (None, *study.swept) for name, study in studies.items())
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_reproduce_says_where_it_disagrees(cli):
     assert cli("reproduce tabel-1 -o out").refused("did you mean 'table-1'")
     ran = cli("reproduce table-1 polyhedron transfer-functions -o out")

@@ -57,6 +57,7 @@ def outside(cli, install):
     Path("x.pairs").write_bytes(PAIRS.tobytes())
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_one_comparison_uses_all_three(cli, outside):
     Path("c.toml").write_text(
         'trials = 2\nmetrics = ["loudest", "max-error"]\n[systems.a]\n'

@@ -44,6 +44,7 @@ def test_a_bad_name_writes_nothing(cli, arguments, word):
     assert not Path("package").exists()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_documented_plugin_runs_everywhere(cli, install):
     page = (ROOT / "docs/plugins.md").read_text("utf-8")
     install("uno-median", re.findall(r"```python\n(.*?)```", page, re.DOTALL)[-1])
