@@ -2,6 +2,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 
 SQUARE = np.pad(np.full((8, 10), 0.6), 4) + 0.2
