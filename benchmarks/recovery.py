@@ -8,7 +8,7 @@ import numpy as np
 
 import uno_framework as uno
 from sizes import trials
-from uno_framework.experiments.config.problems import Linear, ModelTable
+from uno_framework.experiments.config.linear import Linear, ModelTable
 from uno_framework.experiments.scoring import decibels, score
 
 

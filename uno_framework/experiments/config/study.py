@@ -11,7 +11,8 @@ from pydantic import Field
 from uno_framework.experiments.config.document import Document, Schema, Sweep, sweep
 from uno_framework.experiments.config.exhibits import Chart, Known, Table
 from uno_framework.experiments.config.given import Given, Setup, digest
-from uno_framework.experiments.config.problems import Linear, Pictured, Positive
+from uno_framework.experiments.config.linear import Linear
+from uno_framework.experiments.config.problems import Pictured, Positive
 from uno_framework.experiments.config.subjects import Models, Signals
 from uno_framework.experiments.config.systems import Case, Subject, System
 from uno_registry.stages import resolve, split

@@ -20,11 +20,9 @@ from uno_framework.experiments.config.given import (
     first_value,
     only_argument,
 )
+from uno_framework.experiments.config.linear import PICTURES, Linear, ModelTable
 from uno_framework.experiments.config.problems import (
-    PICTURES,
     FileTable,
-    Linear,
-    ModelTable,
     Pictured,
     Recorded,
     SignalTable,

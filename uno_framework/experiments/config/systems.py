@@ -31,7 +31,8 @@ from uno_framework.experiments.config.document import (
     sweep,
 )
 from uno_framework.experiments.config.given import Given, Setup, digest, json_ready
-from uno_framework.experiments.config.problems import Linear, Oversampling, Pictured, Source
+from uno_framework.experiments.config.linear import Linear
+from uno_framework.experiments.config.problems import Oversampling, Pictured, Source
 from uno_framework.inference.prior import Prior, choose_denoiser
 from uno_framework.inference.problem import Settings
 from uno_registry.options import parameters

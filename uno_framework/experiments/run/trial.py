@@ -19,7 +19,8 @@ from uno_framework.core.findings import Finding
 from uno_framework.engine.threads import Threads
 from uno_framework.errors import UnoError
 from uno_framework.experiments.config.given import Setup, digest, without_folders
-from uno_framework.experiments.config.problems import Linear, Pictured, Source
+from uno_framework.experiments.config.linear import Linear
+from uno_framework.experiments.config.problems import Pictured, Source
 from uno_framework.experiments.config.systems import DECODER, Case
 from uno_framework.experiments.run import traces
 from uno_framework.experiments.scoring import (
